@@ -1,0 +1,1 @@
+"""Dual bounds that scale past the full MIP."""

@@ -1,0 +1,1 @@
+"""Run, Result, errors, and what else every layer needs."""

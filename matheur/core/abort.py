@@ -1,0 +1,42 @@
+"""Ending plain Python work, such as building a Pyomo model, that never asks whether to stop."""
+
+import ctypes
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+from matheur.core.run import Run
+
+T = TypeVar("T")
+
+_POLL_SECONDS = 0.05
+
+
+class _Aborted(BaseException):
+    """Not an `Exception`, so that Pyomo neither logs it nor swallows it."""
+
+
+def until_stopped(run: Run, work: Callable[[], T]) -> T | None:
+    """The result of `work`, or None if the run stops first. `work` must change nothing that outlives it."""
+    results: list[T] = []
+    errors: list[Exception] = []
+
+    def attempt() -> None:
+        try:
+            try:
+                results.append(work())
+            except Exception as error:
+                errors.append(error)
+        except _Aborted:
+            pass
+
+    thread = threading.Thread(target=attempt, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        if run.stopped and not (results or errors):
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Aborted))
+            return None
+        thread.join(_POLL_SECONDS)
+    if errors:
+        raise errors[0]
+    return results[0]

@@ -1,0 +1,35 @@
+"""The exceptions that matheur raises on purpose."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class MatheurError(Exception):
+    """Base of every error that matheur raises on purpose."""
+
+
+class InputError(MatheurError, ValueError):
+    """A file, a setting or an argument cannot be used. The message names the place and the cause."""
+
+
+class InvalidBoundError(MatheurError):
+    """A method claimed something that a checked solution disproves: a fault in that method."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    choices = list(known)
+    close = difflib.get_close_matches(str(name), choices, n=1)
+    hint = f' (did you mean "{close[0]}"?)' if close else ""
+    return InputError(f'unknown {kind} "{name}"{hint}; known: {", ".join(choices) or "none"}')
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a place, such as a file, in front of input errors raised by code that does not know it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith((f"{place}:", f"{place},")):
+            raise
+        raise InputError(f"{place}: {error}") from None

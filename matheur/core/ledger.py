@@ -1,0 +1,96 @@
+"""What all the methods of one run have found so far."""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from matheur.core.clock import Clock
+from matheur.core.errors import InvalidBoundError
+from matheur.core.gap import OPTIMAL_GAP, Sense, reconcile, relative_gap, sign_of
+from matheur.core.verdict import Verdict
+
+# Bounds can rise thousands of times a second; the trace keeps one such step in each interval of this length.
+_BOUND_STEP_SECONDS = 0.05
+
+
+class TracePoint(NamedTuple):
+    time: float
+    objective: float | None
+    bound: float | None
+
+
+class Ledger:
+    """The best checked solution and the best bound. Safe to share between threads."""
+
+    def __init__(
+        self, check: Callable[[Any], Verdict], sense: Sense, target_gap: float = OPTIMAL_GAP, clock: Clock | None = None
+    ) -> None:
+        self.sense = sense
+        self.target_gap = target_gap
+        self.clock = clock or Clock()
+        self.solution: Any = None
+        self.objective: float | None = None
+        self.bound: float | None = None
+        self.verdict: str | None = None
+        self.stopped_by: str | None = None
+        self.trace: list[TracePoint] = []
+        self.notes: list[str] = []
+        self.statistics: dict[str, Any] = {}
+        self.lock = threading.RLock()
+        self._check = check
+
+    def offer(self, solution: Any) -> bool:
+        verdict = self._check(solution)
+        if not verdict.feasible or verdict.objective is None:
+            self.note(f"the checker rejected a solution: {next(iter(verdict.violations), 'it has no objective')}")
+            return False
+        objective = float(verdict.objective)
+        with self.lock:
+            if self.verdict == "infeasible":
+                raise InvalidBoundError("a checked solution exists for an instance that was declared infeasible")
+            if self.objective is not None and sign_of(self.sense) * (objective - self.objective) >= 0:
+                return False
+            self.bound = reconcile(objective, self.bound, self.sense)
+            self.solution, self.objective = solution, objective
+            self._record()
+        return True
+
+    def offer_bound(self, bound: float) -> None:
+        with self.lock:
+            if math.isfinite(bound) and (self.bound is None or sign_of(self.sense) * (bound - self.bound) > 0):
+                self.bound = reconcile(self.objective, float(bound), self.sense)
+                self._record()
+
+    def conclude(self, verdict: str, reason: str) -> None:
+        with self.lock:
+            if verdict == "infeasible" and self.solution is not None:
+                raise InvalidBoundError("an instance with a checked solution was declared infeasible")
+            self.verdict, self.bound = verdict, None
+            self.note(reason)
+            self.stop("proof")
+
+    def note(self, text: str) -> None:
+        with self.lock:
+            if text not in self.notes:
+                self.notes.append(text)
+
+    def stop(self, reason: str) -> None:
+        with self.lock:
+            self.stopped_by = self.stopped_by or reason
+
+    def _record(self) -> None:
+        point = TracePoint(self.clock.elapsed, self.objective, self.bound)
+        if self._supersedes_last(point):
+            self.trace.pop()
+        self.trace.append(point)
+        gap = relative_gap(self.objective, self.bound)
+        if gap is not None and gap <= self.target_gap:
+            self.stop("gap")
+
+    def _supersedes_last(self, point: TracePoint) -> bool:
+        if len(self.trace) < 2:
+            return False
+        before = self.trace[-2]
+        only_bounds_moved = before.objective == point.objective and before.bound is not None
+        return only_bounds_moved and point.time - before.time < _BOUND_STEP_SECONDS

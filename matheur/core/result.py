@@ -1,0 +1,91 @@
+"""The outcome of one run, and its JSON form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from matheur.core.errors import InputError
+from matheur.core.files import PathLike, write_text
+from matheur.core.gap import OPTIMAL_GAP, Sense, relative_gap
+from matheur.core.jsonable import jsonable, to_json
+from matheur.core.ledger import TracePoint
+from matheur.core.table import Column, Table, Tabular, format_gap, format_number, format_seconds
+
+RESULT_FORMAT = 1
+_STORED = (
+    *("problem", "instance", "method", "sense", "seed", "status", "stopped_by", "objective", "bound", "gap"),
+    *("runtime", "compile_time", "solution", "trace", "settings", "versions", "notes", "statistics"),
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Tabular):
+    """A checked solution, a valid bound, and how they came about. Either may be None.
+
+    `instance` is the instance's name; `data` is the instance itself, which is not stored with the result.
+    """
+
+    problem: str
+    instance: str
+    method: str
+    sense: Sense
+    seed: int
+    status: str
+    stopped_by: str
+    objective: float | None
+    bound: float | None
+    runtime: float
+    compile_time: float
+    solution: Any
+    trace: list[TracePoint]
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    notes: list[str] = field(default_factory=list)
+    statistics: dict[str, Any] = field(default_factory=dict)
+    data: Any = None
+
+    @property
+    def gap(self) -> float | None:
+        """|objective − bound| / |objective|."""
+        return relative_gap(self.objective, self.bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": RESULT_FORMAT} | {key: jsonable(getattr(self, key)) for key in _STORED}
+
+    def save(self, path: PathLike) -> None:
+        write_text(path, to_json(self.to_dict()))
+
+    def table(self) -> Table:
+        columns = [Column("problem"), Column("instance"), *OUTCOME_COLUMNS]
+        return Table(columns, [[self.problem, self.instance or None, *outcome_cells(self)]], self.notes)
+
+
+OUTCOME_COLUMNS = (
+    Column("method"),
+    Column("status"),
+    Column("objective", format_number),
+    Column("bound", format_number),
+    Column("gap", format_gap),
+    Column("time", format_seconds),
+)
+
+
+def outcome_cells(result: Result) -> list[Any]:
+    return [result.method, result.status, result.objective, result.bound, result.gap, result.runtime]
+
+
+def status_of(objective: float | None, bound: float | None) -> str:
+    if objective is None:
+        return "unknown"
+    gap = relative_gap(objective, bound)
+    return "optimal" if gap is not None and gap <= OPTIMAL_GAP else "feasible"
+
+
+def result_from_dict(document: Mapping[str, Any]) -> Result:
+    try:
+        fields = {key: document[key] for key in _STORED if key != "gap" and key in document}
+        return Result(**fields | {"trace": [TracePoint(*point) for point in document["trace"]]})
+    except (KeyError, TypeError):
+        missing = [key for key in _STORED if key not in document]
+        cause = f'it has no "{missing[0]}"' if missing else "its trace is not a list of [time, objective, bound]"
+        raise InputError(f"not a matheur result: {cause}") from None

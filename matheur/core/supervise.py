@@ -1,0 +1,49 @@
+"""Running a method so that the deadline and Ctrl-C hold whatever the method does."""
+
+import threading
+import time
+from collections.abc import Callable
+
+from matheur.core.ledger import Ledger
+from matheur.core.run import Run
+
+_TICK_SECONDS = 0.1
+# How long a stopped method may take to hand in its last solution before the run ends without it.
+_GRACE_SECONDS = 1.2
+
+
+def supervise(task: Callable[[Run], None], run: Run, ledger: Ledger, on_tick: Callable[[], None]) -> None:
+    """Run `task` in a thread, which leaves this one free for Ctrl-C, and record in the ledger why it ended."""
+    finished = threading.Event()
+    errors: list[BaseException] = []
+
+    def guarded() -> None:
+        try:
+            task(run)
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            finished.set()
+
+    try:
+        threading.Thread(target=guarded, daemon=True).start()
+        while not run.stopped and not finished.wait(_TICK_SECONDS):
+            on_tick()
+        _wait_out_grace(finished, lambda: ledger.clock.elapsed)
+    except KeyboardInterrupt:
+        with ledger.lock:
+            ledger.stopped_by = "interrupt"
+        try:
+            _wait_out_grace(finished, time.perf_counter)
+        except KeyboardInterrupt:
+            return
+    finally:
+        ledger.stop("time" if run.remaining == 0 else "iterations" if run.out_of_iterations else "finished")
+    if errors:
+        raise errors[0]
+
+
+def _wait_out_grace(finished: threading.Event, now: Callable[[], float]) -> None:
+    end = now() + _GRACE_SECONDS
+    while now() < end and not finished.wait(_TICK_SECONDS):
+        pass

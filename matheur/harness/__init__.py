@@ -1,0 +1,1 @@
+"""What users call: read, solve, compare, check, plot. Names no problem."""

@@ -1,0 +1,1 @@
+"""Searches in numba: Python drivers around short kernels."""

@@ -1,0 +1,1 @@
+"""For each problem: data, solution, checker, file formats and generator."""

@@ -1,0 +1,27 @@
+"""Distance matrices from coordinates."""
+
+import numpy as np
+
+from matheur.core.arrays import Floats
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+def euclidean(coords: Floats) -> Floats:
+    distance = np.empty((len(coords), len(coords)))
+    # Row by row, since the broadcast differences would take three times the memory of the result.
+    for row, point in zip(distance, coords, strict=True):
+        np.sqrt(np.square(coords - point).sum(axis=1), out=row)
+    return distance
+
+
+def great_circle(longitude: Floats, latitude: Floats) -> Floats:
+    """Kilometres between points given in degrees."""
+    east, north = np.radians(longitude), np.radians(latitude)
+    on_sphere = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(euclidean(on_sphere) / 2, 1))
+
+
+def flat_map(longitude: Floats, latitude: Floats) -> Floats:
+    """Coordinates for drawing, with true proportions at the middle latitude."""
+    return np.column_stack([longitude * np.cos(np.radians(latitude.mean())), latitude])

@@ -1,0 +1,1 @@
+"""Hub networks, with single and with multiple allocation."""

@@ -1,0 +1,47 @@
+"""The robust objective as models, searches and bounds see it: a weighted sum of sorted costs."""
+
+import numpy as np
+
+from matheur.core.arrays import Floats
+from matheur.instances.hubs.network import RobustHubNetwork
+
+
+class SortedObjective:
+    """Σ nominal·d + Σ_r rank_weights[r] · (the r-th largest deviation·d), for unit costs d.
+
+    The rank weights never rise, so handing them out in any other order gives no more. Every order thus
+    yields a linear function of d that lies below the objective, and touches it where d is sorted that way.
+    """
+
+    def __init__(self, network: RobustHubNetwork) -> None:
+        deviations = network.deviations.ravel()
+        self.pairs = np.flatnonzero(deviations)
+        self.budget_weights = _budget_weights(network, len(self.pairs))
+        self.deviation = deviations[self.pairs]
+        self.nominal = self.budget_weights.sum() * network.flow
+        self.rank_weights = np.trim_zeros(np.cumsum(self.budget_weights[::-1])[::-1][1:], "b")
+
+    @property
+    def is_linear(self) -> bool:
+        return len(self.rank_weights) == 0
+
+    def pair_weights(self, unit_cost: Floats) -> Floats:
+        """The weights of the linear function that touches the objective at `unit_cost`."""
+        if self.is_linear:
+            return self.nominal
+        savings = -self.deviation * unit_cost.ravel()[self.pairs]
+        ranked = np.argpartition(savings, len(self.rank_weights) - 1)[: len(self.rank_weights)]
+        ranked = ranked[np.argsort(savings[ranked])]
+        weights = self.nominal.copy()
+        weights.ravel()[self.pairs[ranked]] += self.rank_weights * self.deviation[ranked]
+        return weights
+
+
+def _budget_weights(network: RobustHubNetwork, pairs: int) -> Floats:
+    """The weight of f(Γ) for Γ = 0 … pairs. A larger Γ has no more pairs to raise."""
+    if network.weights is not None:
+        budgets = np.minimum(np.arange(len(network.weights)), pairs)
+        return np.bincount(budgets, network.weights).astype(np.float64)
+    if isinstance(network.gamma, str):
+        return np.ones(pairs + 1)
+    return np.append(np.zeros(min(network.gamma, pairs)), 1.0)

@@ -1,0 +1,66 @@
+"""Reading a file that is a stream of numbers, with errors that name the line."""
+
+import itertools
+import re
+
+import numpy as np
+
+from matheur.core.arrays import Floats
+from matheur.core.errors import InputError
+from matheur.core.files import PathLike
+
+
+def is_number(word: str) -> bool:
+    try:
+        float(word)
+    except ValueError:
+        return False
+    return True
+
+
+class NumberFile:
+    """All the numbers of a text, whatever the spacing. Lines of prose before the first number are passed over."""
+
+    def __init__(self, path: PathLike, text: str) -> None:
+        self.path = path
+        lines = enumerate((line.partition("#")[0].strip().rstrip(";") for line in text.split("\n")), start=1)
+        body = itertools.dropwhile(lambda line: not self._is_data(line[1]), lines)
+        rows = [(number, self._parse(number, line)) for number, line in body if line]
+        if not rows:
+            raise InputError(f"{path}: no line of numbers was found")
+        self.widths = [len(row) for _, row in rows]
+        self.values = np.concatenate([row for _, row in rows])
+        self._line_numbers = [number for number, _ in rows]
+        self._ends = np.cumsum(self.widths)
+
+    def error(self, position: int, cause: str) -> InputError:
+        """An error at the line that holds the number at `position`."""
+        row = min(int(np.searchsorted(self._ends, position, side="right")), len(self._ends) - 1)
+        return InputError(f"{self.path}, line {self._line_numbers[row]}: {cause}")
+
+    def matrix(self, start: int, n: int, what: str) -> Floats:
+        """The n × n block of amounts, none negative, that begins at `start`."""
+        block = self.values[start : start + n * n]
+        if (block < 0).any():
+            first = int(np.argmax(block < 0))
+            cause = f"the {what} from node {first // n} to node {first % n} is negative ({block[first]:g})"
+            raise self.error(start + first, cause)
+        return block.reshape(n, n)
+
+    @staticmethod
+    def _is_data(line: str) -> bool:
+        words = line.split(maxsplit=8)[:8]
+        return bool(words) and all(map(is_number, words))
+
+    def _parse(self, number: int, line: str) -> Floats:
+        words = line.split()
+        try:
+            row = np.array(words, dtype=np.float64)
+        except ValueError:
+            word = next(word for word in words if not is_number(word))
+            hint = "; write decimals with a point" if re.fullmatch(r"[\d.]+,\d+", word) else ""
+            raise InputError(f'{self.path}, line {number}: "{word[:40]}" is not a number{hint}') from None
+        if not np.isfinite(row).all():
+            word = words[int(np.argmin(np.isfinite(row)))]
+            raise InputError(f'{self.path}, line {number}: "{word[:40]}" is not a finite number')
+        return row

@@ -1,0 +1,108 @@
+"""The one place where users' files become text or JSON."""
+
+import codecs
+import gzip
+import json
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from matheur.core.errors import InputError
+from matheur.core.files import PathLike
+
+MAX_FILE_BYTES = 2**31
+MAX_UNPACKED_BYTES = 2**29
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DOS_END_OF_FILE = "\x1a"
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """The text of a plain or gzipped file, with "\\n" line ends."""
+    text = _decode(path, _read_bytes(path), encoding).removeprefix("\ufeff").rstrip(_DOS_END_OF_FILE)
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file")
+    if not text or text.isspace():
+        raise InputError(f"{path}: the file is empty")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_bytes(path: PathLike) -> bytes:
+    try:
+        if Path(path).stat().st_size > MAX_FILE_BYTES:
+            raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MB")
+        with Path(path).open("rb") as file:
+            if not file.peek(2).startswith(b"\x1f\x8b"):
+                return file.read()
+            data = gzip.GzipFile(fileobj=file).read(MAX_UNPACKED_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path}: the gzip file is damaged or cut short") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    if len(data) > MAX_UNPACKED_BYTES:
+        raise InputError(f"{path}: unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB; unpack it first")
+    return data
+
+
+def _decode(path: PathLike, data: bytes, encoding: str | None) -> str:
+    declared = encoding or _unicode_form(data)
+    try:
+        return data.decode(declared or "utf-8")
+    except LookupError:
+        raise InputError(f'unknown encoding "{encoding}"') from None
+    except UnicodeError:
+        if declared:
+            raise InputError(f"{path}: not valid {declared} text") from None
+    return _decode_code_page(path, data)
+
+
+def _unicode_form(data: bytes) -> str | None:
+    """UTF-16 and UTF-32 show in a byte-order mark, or in the zero bytes of a first plain letter."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if marked or len(data) < 4:
+        return marked
+    zeros = tuple(byte == 0 for byte in data[:4])
+    return {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}.get(zeros)
+
+
+def _decode_code_page(path: PathLike, data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    # A few accents cannot tell code pages apart, so the commonest one wins whenever it is plausible.
+    for candidates in (["cp1252"], None):
+        match = from_bytes(data, cp_isolation=candidates).best()
+        if match is not None:
+            return str(match)
+    raise InputError(f"{path}: this is not a text file, or its encoding is unknown; save it as UTF-8")
+
+
+def looks_like_json(text: str) -> bool:
+    return text[:1000].lstrip().startswith(("{", "["))
+
+
+def parse_json(path: PathLike, text: str, newest_format: int) -> dict[str, Any]:
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: the JSON is nested too deeply, or holds a number that is too long") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: expected a JSON object")
+    version = document.get("format", 1)
+    if version not in range(1, newest_format + 1):
+        raise InputError(f"{path}: format {version!r} is unknown; this matheur reads up to format {newest_format}")
+    return document
+
+
+def require_keys(document: Mapping[str, Any], *keys: str) -> None:
+    for key in keys:
+        if document.get(key) is None:
+            raise InputError(f'"{key}" is missing')

@@ -1,0 +1,88 @@
+"""Turning what users pass as arrays and indices into validated ones."""
+
+import numbers
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from matheur.core.arrays import Floats
+from matheur.core.errors import InputError
+from matheur.instances.tables import label
+
+# Far above real data, and low enough that sums of products of a few amounts stay finite.
+MAX_MAGNITUDE = 1e30
+
+
+def float_array(what: str, values: Any) -> Floats:
+    """A read-only array of finite numbers, which the caller's later edits cannot change."""
+    if _is_sealed(values):
+        array = values
+    else:
+        try:
+            array = np.array(values, dtype=np.float64, order="C")
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{what} must hold only numbers, in rows of equal length") from None
+    if array.size and not (array.min() >= -MAX_MAGNITUDE and array.max() <= MAX_MAGNITUDE):
+        raise _at_first(what, array, ~(np.abs(array) <= MAX_MAGNITUDE), f"a finite number, at most {MAX_MAGNITUDE:g}")
+    return sealed(array)
+
+
+def amounts(what: str, values: Any) -> Floats:
+    array = float_array(what, values)
+    if array.size and array.min() < 0:
+        raise _at_first(what, array, array < 0, "0 or more, not negative")
+    return array
+
+
+def square_amounts(what: str, values: Any, n: int | None = None) -> Floats:
+    array = amounts(what, values)
+    shape = " × ".join(map(str, array.shape)) or "a single number"
+    if array.ndim != 2 or array.shape[0] != array.shape[1] or array.size == 0:
+        raise InputError(f"{what} must be a square matrix, but it is {shape}")
+    if n is not None and len(array) != n:
+        raise InputError(f"{what} is {shape}, but there are {n} nodes")
+    return array
+
+
+def sealed(array: Floats) -> Floats:
+    """Mark an array that nobody else holds as read-only, so that instances can take it without a copy."""
+    array.flags.writeable = False
+    return array
+
+
+def _is_sealed(values: Any) -> bool:
+    if not isinstance(values, np.ndarray) or values.dtype != np.float64:
+        return False
+    return values.flags.c_contiguous and values.flags.owndata and not values.flags.writeable
+
+
+def _at_first(what: str, array: Floats, wrong: Any, expected: str) -> InputError:
+    index = np.unravel_index(np.argmax(wrong), array.shape)
+    return InputError(f"{what}{''.join(f'[{i}]' for i in index)} is {array[index]:g}; it must be {expected}")
+
+
+def _items(what: str, values: Any, kind: str) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"{what} must be a list of {kind}")
+    return list(values)
+
+
+def whole_numbers(what: str, values: Any) -> list[int]:
+    items = _items(what, values.tolist() if isinstance(values, np.ndarray) else values, "whole numbers")
+    for position, item in enumerate(items):
+        # Plain ints are tested first because the abstract class is slow, and solutions are made by the thousand.
+        if type(item) is not int and (isinstance(item, bool) or not isinstance(item, numbers.Real) or item % 1 != 0):
+            raise InputError(f"{what}[{position}] must be a whole number, not {repr(item)[:40]}")
+    return [int(item) for item in items]
+
+
+def distinct_names(what: str, values: Any, count: int) -> tuple[str, ...]:
+    names = tuple(label(name) for name in _items(what, values, "names"))
+    if len(names) != count:
+        raise InputError(f"{what} has {len(names)} entries, but {count} are needed")
+    for name, times in Counter(names).items():
+        if times > 1:
+            raise InputError(f'{what} holds "{name}" {times} times')
+    return names

@@ -1,0 +1,1 @@
+"""The matrix form of a MIP, its adapters, and the HiGHS driver."""

@@ -1,0 +1,1 @@
+"""Pyomo formulations, and the way between solutions and variable values."""

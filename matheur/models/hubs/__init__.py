@@ -1,0 +1,1 @@
+"""Formulations of the two p-hub median problems."""
