@@ -1,0 +1,71 @@
+"""matheur: a good solution fast, and a proof of how good it is.
+
+Each name is imported on first use, so that `import matheur` loads neither numba nor Pyomo.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matheur.core.errors import InputError as InputError
+    from matheur.core.errors import InvalidBoundError as InvalidBoundError
+    from matheur.core.errors import MatheurError as MatheurError
+    from matheur.core.instance import Instance as Instance
+    from matheur.core.result import Result as Result
+    from matheur.core.run import Run as Run
+    from matheur.core.settings import Setting as Setting
+    from matheur.core.verdict import Verdict as Verdict
+    from matheur.harness.comparing import compare as compare
+    from matheur.harness.instances import generate as generate
+    from matheur.harness.instances import read as read
+    from matheur.harness.instances import save as save
+    from matheur.harness.modelling import export as export
+    from matheur.harness.modelling import formulate as formulate
+    from matheur.harness.plotting import plot as plot
+    from matheur.harness.plotting import plot_trace as plot_trace
+    from matheur.harness.solutions import check as check
+    from matheur.harness.solutions import read_result as read_result
+    from matheur.harness.solving import solve as solve
+    from matheur.harness.varying import sensitivity as sensitivity
+    from matheur.instances.hubs.network import HubAllocation as HubAllocation
+    from matheur.instances.hubs.network import HubNetwork as HubNetwork
+    from matheur.instances.hubs.network import HubSet as HubSet
+    from matheur.instances.hubs.network import RobustHubNetwork as RobustHubNetwork
+    from matheur.models.formulation import Formulation as Formulation
+    from matheur.problems.problem import Method as Method
+    from matheur.problems.problem import Problem as Problem
+    from matheur.problems.registry import register as register
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "core.errors": ("InputError", "InvalidBoundError", "MatheurError"),
+    "core.instance": ("Instance",),
+    "core.result": ("Result",),
+    "core.run": ("Run",),
+    "core.settings": ("Setting",),
+    "core.verdict": ("Verdict",),
+    "harness.comparing": ("compare",),
+    "harness.instances": ("generate", "read", "save"),
+    "harness.modelling": ("export", "formulate"),
+    "harness.plotting": ("plot", "plot_trace"),
+    "harness.solutions": ("check", "read_result"),
+    "harness.solving": ("solve",),
+    "harness.varying": ("sensitivity",),
+    "instances.hubs.network": ("HubAllocation", "HubNetwork", "HubSet", "RobustHubNetwork"),
+    "models.formulation": ("Formulation",),
+    "problems.problem": ("Method", "Problem"),
+    "problems.registry": ("register",),
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = list(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'matheur' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"matheur.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

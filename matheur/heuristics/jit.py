@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.registry import cpu_target
 
 from matheur.core.clock import COMPILATION
 
@@ -32,6 +33,11 @@ def slices(count: int, work_each: float) -> Iterator[tuple[int, int]]:
     """Ranges that cover `count` items, each short enough for one call of a kernel."""
     step = max(1, int(SLICE_WORK / max(1, work_each)))
     return ((start, min(count, start + step)) for start in range(0, count, step))
+
+
+def load_compiler() -> None:
+    """numba loads most of itself at the first call of a kernel, even a cached one; this does it ahead of a run."""
+    cpu_target.target_context.refresh()
 
 
 class _CompilationListener(event.Listener):

@@ -25,3 +25,14 @@ def great_circle(longitude: Floats, latitude: Floats) -> Floats:
 def flat_map(longitude: Floats, latitude: Floats) -> Floats:
     """Coordinates for drawing, with true proportions at the middle latitude."""
     return np.column_stack([longitude * np.cos(np.radians(latitude.mean())), latitude])
+
+
+def sketch(distance: Floats) -> Floats:
+    """Coordinates for drawing whose distances resemble the given ones: classical scaling on up to 200 landmarks."""
+    landmarks = np.arange(0, len(distance), -(-len(distance) // 200))
+    squares = np.square((distance[:, landmarks] + distance[landmarks].T) / (2 * distance.max() or 1))
+    centred = squares - squares[landmarks].mean(axis=0)
+    centred -= centred.mean(axis=1, keepdims=True)
+    strengths, directions = np.linalg.eigh(-centred[landmarks] / 2)
+    points = -centred @ directions[:, -2:] / np.sqrt(np.maximum(strengths[-2:], 1e-9))
+    return np.pad(points[:, ::-1], ((0, 0), (0, 2 - points.shape[1])))

@@ -13,10 +13,16 @@ import numpy as np
 
 from matheur.core.arrays import Floats
 from matheur.core.errors import InputError
+from matheur.core.settings import Setting, one_of
 from matheur.instances.text import read_text
 
 # For each column's meaning, the titles it may have.
 Titles = Mapping[str, Sequence[str]]
+
+TABLE_SETTINGS = (
+    Setting("encoding", str, "the file's text encoding, if it is not found by itself"),
+    Setting("decimal", one_of("point", "comma"), "the decimal mark of a table, where it is ambiguous"),
+)
 
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_ROWS = 20

@@ -1,9 +1,16 @@
-"""The robust objective as models, searches and bounds see it: a weighted sum of sorted costs."""
+"""The objectives as models, searches and bounds see them."""
 
 import numpy as np
 
 from matheur.core.arrays import Floats
-from matheur.instances.hubs.network import RobustHubNetwork
+from matheur.instances.hubs.network import Network, RobustHubNetwork
+
+
+def access_costs(network: Network) -> Floats:
+    """What node i pays for collection and distribution if it uses hub k alone."""
+    costs = network.cost * (network.collection * network.flow.sum(axis=1))[:, None]
+    costs += network.cost.T * (network.distribution * network.flow.sum(axis=0))[:, None]
+    return costs
 
 
 class SortedObjective:

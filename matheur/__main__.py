@@ -1,0 +1,3 @@
+from matheur.cli.app import main
+
+main()

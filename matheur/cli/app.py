@@ -1,0 +1,71 @@
+"""The `matheur` command."""
+
+import io
+import os
+import sys
+import threading
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+import matheur
+from matheur.cli import file_commands, listing, run_commands
+from matheur.cli.output import BAD_INPUT, INTERRUPTED, NO_SOLUTION
+from matheur.core.clock import COMPILATION
+from matheur.core.errors import InputError, MatheurError
+from matheur.core.table import printable
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+for _command in (
+    run_commands.demo,
+    listing.list_,
+    run_commands.solve,
+    run_commands.compare,
+    run_commands.sensitivity,
+    file_commands.check,
+    file_commands.plot,
+    file_commands.generate,
+    file_commands.export,
+):
+    app.command(_command.__name__.rstrip("_"))(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"matheur {matheur.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """A good solution fast, and a proof of how good it is."""
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    try:
+        app(arguments, prog_name="matheur")
+    except SystemExit as done:
+        return int(done.code or 0)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except (MatheurError, MemoryError) as error:
+        print(f"error: {printable(str(error)) or 'out of memory'}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else NO_SOLUTION
+    return 0
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    status = run()
+    if COMPILATION.running or threading.active_count() > 1:
+        # Tearing the interpreter down takes seconds after a large model, and can crash under a thread that is compiling.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)

@@ -1,0 +1,44 @@
+"""The arguments and options that commands share."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from matheur.core.errors import InputError, unknown_name
+
+ProblemName = Annotated[str, Argument(metavar="PROBLEM", help="A name from `matheur list`.")]
+InstancePath = Annotated[str, Argument(metavar="INSTANCE", help="An instance file.")]
+Sets = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting of the instance or the method; repeatable.")
+]
+MethodName = Annotated[str, Option(metavar="NAME", help="A method from `matheur list`.")]
+TimeLimit = Annotated[float | None, Option(metavar="S", help="Seconds for each run; 10 unless --iterations is given.")]
+Iterations = Annotated[int | None, Option(metavar="N", help="Stop after this many iterations of the main loop.")]
+Gap = Annotated[float | None, Option(metavar="FRACTION", help="Stop once the certified gap is this small.")]
+Seed = Annotated[int, Option(metavar="N", help="Seed of the random numbers.")]
+Threads = Annotated[int | None, Option(metavar="N", help="Threads to use; every core by default.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON document.")]
+Initial = Annotated[Path | None, Option(metavar="FILE", help="A solution or result to start from.")]
+ResultPath = Annotated[Path | None, Option(metavar="FILE", help="Save the result as JSON.")]
+OutputPath = Annotated[Path, Option(metavar="FILE", help="The file to write.")]
+PlotPath = Annotated[Path | None, Option(metavar="FILE", help="Draw a picture (.png, .svg, .pdf).")]
+CsvPath = Annotated[Path | None, Option(metavar="FILE", help="Save the table as CSV.")]
+
+
+def key_and_value(option: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip()):
+        raise InputError(f'{option} takes KEY=VALUE, not "{text}"')
+    return key.strip(), value.strip()
+
+
+def sorted_settings(texts: Sequence[str] | None, *groups: Iterable[Any]) -> list[dict[str, Any]]:
+    """The --set values that belong to each group of settings."""
+    given = dict(key_and_value("--set", text) for text in texts or ())
+    names = [[setting.name for setting in group] for group in groups]
+    known = dict.fromkeys(name for group in names for name in group)
+    if strange := [key for key in given if key not in known]:
+        raise unknown_name("setting", strange[0], known)
+    return [{key: value for key, value in given.items() if key in group} for group in names]

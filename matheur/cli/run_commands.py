@@ -1,0 +1,117 @@
+"""The commands that run methods. Each imports what it needs, so that --help starts at once."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+import matheur as mh
+from matheur.cli import options as o
+from matheur.cli.output import finish, require_outputs, show
+from matheur.core.settings import split_list
+
+
+def solve(
+    problem: o.ProblemName,
+    instance: o.InstancePath,
+    method: o.MethodName = "auto",
+    sets: o.Sets = None,
+    time_limit: o.TimeLimit = None,
+    iterations: o.Iterations = None,
+    gap: o.Gap = None,
+    seed: o.Seed = 0,
+    threads: o.Threads = None,
+    initial: o.Initial = None,
+    output: o.ResultPath = None,
+    plot: o.PlotPath = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Solve one instance, and say how far from optimal the solution can be."""
+    from matheur.problems.methods import method_named
+    from matheur.problems.registry import problem_named
+
+    record = problem_named(problem)
+    reading, settings = o.sorted_settings(sets, record.read_settings, method_named(record, method).settings)
+    require_outputs(output, plot=plot)
+    limits = {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed, "threads": threads}
+    result = mh.solve(mh.read(problem, instance, **reading), method, initial=initial, **limits, **settings)
+    show(result, result.to_dict(), as_json)
+    if output is not None:
+        result.save(output)
+    if plot is not None and result.solution is not None:
+        mh.plot(result, plot)
+    finish([result])
+
+
+def compare(
+    problem: o.ProblemName,
+    instances: Annotated[list[str], Argument(metavar="INSTANCE...", help="Instance files.")],
+    methods: Annotated[str | None, Option(metavar="A,B", help="The methods to run; all by default.")] = None,
+    sets: o.Sets = None,
+    time_limit: o.TimeLimit = None,
+    iterations: o.Iterations = None,
+    gap: o.Gap = None,
+    seed: o.Seed = 0,
+    threads: o.Threads = None,
+    csv: o.CsvPath = None,
+    plot: o.PlotPath = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run several methods in turn, and show each one's gap to the best bound."""
+    from matheur.problems.methods import methods_of
+    from matheur.problems.registry import problem_named
+
+    record = problem_named(problem)
+    of_methods = [setting for method in methods_of(record).values() for setting in method.settings]
+    reading, settings = o.sorted_settings(sets, record.read_settings, of_methods)
+    require_outputs(csv, plot=plot)
+    limits = {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed, "threads": threads}
+    comparison = mh.compare([mh.read(problem, path, **reading) for path in instances], methods, **limits, **settings)
+    show(comparison, comparison.to_dicts(), as_json)
+    if csv is not None:
+        comparison.to_csv(csv)
+    if plot is not None:
+        mh.plot_trace(comparison, plot)
+    finish(comparison.results)
+
+
+def sensitivity(
+    problem: o.ProblemName,
+    instance: o.InstancePath,
+    vary: Annotated[str, Option(metavar="KEY=A,B", help="A parameter and its values, such as gamma=0,10,all.")],
+    method: o.MethodName = "auto",
+    sets: o.Sets = None,
+    time_limit: o.TimeLimit = None,
+    iterations: o.Iterations = None,
+    seed: o.Seed = 0,
+    threads: o.Threads = None,
+    csv: o.CsvPath = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Show how the best solution for each value of a parameter fares under the others."""
+    from matheur.problems.methods import method_named
+    from matheur.problems.registry import problem_named
+
+    record = problem_named(problem)
+    reading, settings = o.sorted_settings(sets, record.read_settings, method_named(record, method).settings)
+    parameter, values = o.key_and_value("--vary", vary)
+    require_outputs(csv)
+    settings |= {"method": method, "time_limit": time_limit, "iterations": iterations, "seed": seed, "threads": threads}
+    table = mh.sensitivity(mh.read(problem, instance, **reading), parameter, split_list(values), **settings)
+    show(table, table.to_dict(), as_json)
+    if csv is not None:
+        table.to_csv(csv)
+    finish(table.results)
+
+
+def demo(
+    time_limit: Annotated[float, Option(metavar="S", help="Seconds for each problem.")] = 3.0,
+    seed: o.Seed = 0,
+    threads: o.Threads = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Solve a built-in instance of every problem."""
+    from matheur.harness.overview import results_table, run_demo
+
+    results = run_demo(time_limit=time_limit, seed=seed, threads=threads)
+    show(results_table(results), [result.to_dict() for result in results], as_json)
+    finish(results)

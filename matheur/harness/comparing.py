@@ -1,0 +1,117 @@
+"""Several methods on the same instances, each measured against the best bound that any of them found."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from matheur.core.errors import InputError, unknown_name
+from matheur.core.gap import reconcile, relative_gap, sign_of
+from matheur.core.result import Result
+from matheur.core.settings import split_list
+from matheur.core.table import Column, Table, Tabular, format_gap, format_number, format_seconds
+from matheur.harness.progress import Progress
+from matheur.harness.solving import prepared_settings, solve
+from matheur.problems.methods import method_named, methods_of
+from matheur.problems.problem import Problem
+from matheur.problems.registry import problem_of
+
+_COLUMNS = (
+    Column("instance"),
+    Column("method"),
+    Column("status"),
+    Column("objective", format_number),
+    Column("bound", format_number),
+    Column("gap to best bound", format_gap),
+    Column("time", format_seconds),
+)
+
+
+class Comparison(Tabular):
+    """The results of `compare`. Iterate over it, or index it by position or by method."""
+
+    def __init__(self, by_instance: Sequence[Sequence[Result]]) -> None:
+        self.results = [result for results in by_instance for result in results]
+        self.best_bounds = [bound for results in by_instance for bound in [best_bound(results)] * len(results)]
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __iter__(self) -> Iterator[Result]:
+        return iter(self.results)
+
+    def __getitem__(self, key: int | str) -> Result:
+        return self.results[key] if isinstance(key, int) else {r.method: r for r in reversed(self.results)}[key]
+
+    @property
+    def gaps(self) -> list[float | None]:
+        """Each result's gap to the best bound on its instance."""
+        return [relative_gap(r.objective, bound) for r, bound in zip(self.results, self.best_bounds, strict=True)]
+
+    def to_dicts(self) -> list[dict[str, Any]]:
+        rows = zip(self.results, self.best_bounds, self.gaps, strict=True)
+        return [result.to_dict() | {"best_bound": bound, "gap_to_best_bound": gap} for result, bound, gap in rows]
+
+    def table(self) -> Table:
+        rows = [
+            [r.instance or None, r.method, r.status, r.objective, r.bound, gap, r.runtime]
+            for r, gap in zip(self.results, self.gaps, strict=True)
+        ]
+        notes = [f"{result.method}: {note}" for result in self.results for note in result.notes]
+        return Table(_COLUMNS, rows, list(dict.fromkeys(notes)))
+
+
+def best_bound(results: Sequence[Result]) -> float | None:
+    """The best bound of results on one instance. If it crosses any of their solutions, that is an error."""
+    bounds = [result.bound for result in results if result.bound is not None]
+    best = max(bounds, key=lambda bound: sign_of(results[0].sense) * bound, default=None)
+    for result in results:
+        best = reconcile(result.objective, best, result.sense)
+    return best
+
+
+def compare(
+    instances: Any,
+    methods: Sequence[str] | str | None = None,
+    *,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    gap: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress = None,
+    **settings: Any,
+) -> Comparison:
+    """Run each method (all, by default) in turn on an instance or a list of them, each with the whole time limit.
+
+    A setting goes to the methods that know it. Ctrl-C ends the comparison with the results so far.
+    """
+    listed = instances if type(instances) in (list, tuple) else [instances]
+    plans = [(instance, settings_by_method(problem_of(instance), methods, settings)) for instance in listed]
+    limits: dict[str, Any] = {"time_limit": time_limit, "iterations": iterations, "gap": gap, "threads": threads}
+    by_instance: list[list[Result]] = []
+    for instance, plan in plans:
+        by_instance.append([])
+        for method, own in plan.items():
+            by_instance[-1].append(solve(instance, method, seed=seed, progress=progress, **limits, **own))
+            if by_instance[-1][-1].stopped_by == "interrupt":
+                return Comparison(by_instance)
+    return Comparison(by_instance)
+
+
+def settings_by_method(
+    problem: Problem, methods: Sequence[str] | str | None, settings: Mapping[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """Each method's share of the settings, all validated before the first run."""
+    names = (
+        list(methods_of(problem)) if methods is None else split_list(methods) if isinstance(methods, str) else methods
+    )
+    if not names:
+        raise InputError("methods must name at least one method")
+    chosen = {name: method_named(problem, name) for name in names}
+    known = {name: [setting.name for setting in method.settings] for name, method in chosen.items()}
+    everything = dict.fromkeys(key for keys in known.values() for key in keys)
+    if strange := [key for key in settings if key not in everything]:
+        raise unknown_name("setting", strange[0], everything)
+    shares = {name: {key: settings[key] for key in settings if key in known[name]} for name in chosen}
+    for name, method in chosen.items():
+        prepared_settings(problem, method, shares[name])
+    return shares

@@ -1,0 +1,25 @@
+"""An instance's model, for users to inspect, extend or hand to another solver."""
+
+from typing import Any
+
+from matheur.core.errors import InputError
+from matheur.core.files import PathLike
+from matheur.mip.export import require_model_path, write_model
+from matheur.mip.pyomo_model import compile_model
+from matheur.problems.exact import formulation_of, too_large
+from matheur.problems.registry import problem_of
+
+
+def formulate(instance: Any, formulation: str | None = None) -> Any:
+    """The instance as a plain Pyomo `ConcreteModel`: the "strong" formulation by default, or the "paper" one."""
+    chosen = formulation_of(problem_of(instance), formulation)
+    if reason := too_large(chosen, instance):
+        raise InputError(reason)
+    return chosen.build(instance)
+
+
+def export(instance: Any, path: PathLike, formulation: str | None = None) -> None:
+    """Write the instance's model as an .mps or .lp file."""
+    require_model_path(path)
+    compiled = compile_model(formulate(instance, formulation))
+    write_model(compiled.matrix, compiled.column_names(), compiled.row_names(), path)

@@ -1,0 +1,57 @@
+"""Solutions and results as users hand them in, and their checking."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from matheur.core.errors import InputError, located
+from matheur.core.files import PathLike
+from matheur.core.jsonable import jsonable
+from matheur.core.result import RESULT_FORMAT, Result, result_from_dict
+from matheur.core.settings import unchanged
+from matheur.core.verdict import Verdict
+from matheur.instances.text import parse_json, read_text
+from matheur.problems.problem import Problem
+from matheur.problems.registry import problem_named, problem_names, problem_of
+
+
+def check(instance: Any, solution: Any) -> Verdict:
+    """The objective of a solution, and each violation in words. Takes a solution, a result, their JSON or a file."""
+    problem = problem_of(instance)
+    return problem.check(instance, as_solution(problem, instance, solution))
+
+
+def as_solution(problem: Problem, instance: Any, given: Any) -> Any:
+    if isinstance(given, str | os.PathLike):
+        document = parse_json(given, read_text(given), RESULT_FORMAT)
+        with located(given):
+            return as_solution(problem, instance, document)
+    if isinstance(given, Result):
+        given = {"problem": given.problem, "solution": given.solution}
+    if isinstance(given, Mapping) and "solution" in given:
+        if given.get("problem", problem.name) != problem.name:
+            raise InputError(f'this is a result of "{given["problem"]}", not of {problem.name}')
+        given = given["solution"]
+    if given is None:
+        raise InputError("there is no solution in it")
+    if problem.parse_solution is unchanged:
+        return given
+    document = jsonable(given)
+    if not isinstance(document, Mapping):
+        raise InputError(f"a {problem.name} solution is an object with named parts, not {type(given).__name__}")
+    return problem.parse_solution(document)
+
+
+def read_result(path: PathLike) -> Result:
+    """A result that `Result.save` or `--output` wrote."""
+    document = parse_json(path, read_text(path), RESULT_FORMAT)
+    with located(path):
+        return stored_result(document)
+
+
+def stored_result(document: Mapping[str, Any]) -> Result:
+    result = result_from_dict(document)
+    if result.solution is None or result.problem not in problem_names():
+        return result
+    return replace(result, solution=as_solution(problem_named(result.problem), None, result))

@@ -1,0 +1,78 @@
+"""One method on one instance."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from matheur.core.errors import InputError
+from matheur.core.instance import Instance
+from matheur.core.result import Result
+from matheur.core.run import Run
+from matheur.core.settings import resolve
+from matheur.harness.progress import Progress
+from matheur.harness.running import Limits, Task, execute
+from matheur.harness.solutions import as_solution
+from matheur.heuristics.jit import load_compiler
+from matheur.problems.exact import formulation_of
+from matheur.problems.methods import method_named
+from matheur.problems.problem import Method, Problem
+from matheur.problems.registry import problem_of
+
+
+def solve(
+    instance: Any,
+    method: str = "auto",
+    *,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    gap: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    initial: Any = None,
+    progress: Progress = None,
+    **settings: Any,
+) -> Result:
+    """Run a method until the gap closes, a limit is reached or the user interrupts, and return the best found.
+
+    `time_limit` is 10 s unless `iterations` is given; `threads` is every core. `initial` is a solution to start from.
+    Further keywords are the method's settings.
+    """
+    limits = Limits.of(time_limit, iterations, gap, threads, seed)
+    problem = problem_of(instance)
+    chosen = method_named(problem, method)
+    settings = prepared_settings(problem, chosen, settings)
+    start = None if initial is None else _checked_start(problem, instance, initial)
+    name, shown = (instance.name, instance.settings) if isinstance(instance, Instance) else ("", {})
+    nameless = instance.labelled("", {}) if isinstance(instance, Instance) else instance
+
+    def work(run: Run) -> None:
+        if start is not None:
+            run.offer(start)
+        chosen.function(nameless, run)
+
+    task = Task(work, partial(problem.check, instance), problem.sense, problem.name, name, method, settings, shown)
+    result = replace(execute(task, limits, progress), data=instance)
+    return _without_solution(result) if chosen.bound_only and result.status != "infeasible" else result
+
+
+def prepared_settings(problem: Problem, method: Method, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Validate a method's settings, and load the libraries that it needs, so that their loading is not timed."""
+    settings = resolve(method.settings, given)
+    if method.uses_model:
+        formulation_of(problem, settings.get("formulation"))
+    load_compiler()
+    return settings
+
+
+def _checked_start(problem: Problem, instance: Any, initial: Any) -> Any:
+    solution = as_solution(problem, instance, initial)
+    verdict = problem.check(instance, solution)
+    if not verdict.feasible:
+        raise InputError(f"the initial solution is infeasible: {verdict.violations[0]}")
+    return solution
+
+
+def _without_solution(result: Result) -> Result:
+    trace = [point._replace(objective=None) for point in result.trace if point.bound is not None]
+    return replace(result, status="unknown", objective=None, solution=None, trace=trace)

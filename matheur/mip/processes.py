@@ -1,0 +1,90 @@
+"""Starting, reusing and ending the processes that run HiGHS."""
+
+import atexit
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from typing import Any
+
+
+class SolverProcess:
+    """A fresh interpreter, not a `multiprocessing` child, so notebooks and unguarded scripts can use it."""
+
+    def __init__(self) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "matheur.mip.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
+            # Ctrl-C must reach only the parent, which still wants this process's last solution.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self.owner = os.getpid()
+        self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        threading.Thread(target=self._collect, daemon=True).start()
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def send(self, kind: str, payload: Any = None) -> None:
+        assert self._process.stdin is not None
+        # A process that has died is reported by `receive`.
+        with contextlib.suppress(OSError):
+            pickle.dump((kind, payload), self._process.stdin, pickle.HIGHEST_PROTOCOL)
+            self._process.stdin.flush()
+
+    def receive(self, timeout: float) -> tuple[str, Any]:
+        try:
+            return self._replies.get(timeout=timeout)
+        except queue.Empty:
+            return "nothing", None
+
+    def kill(self) -> None:
+        assert self._process.stdin is not None
+        self._process.kill()
+        with contextlib.suppress(OSError):
+            self._process.stdin.close()
+
+    def _collect(self) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as replies, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                self._replies.put(pickle.load(replies))
+        self._replies.put(("failed", f"the solver process ended unexpectedly (status {self._process.wait()})"))
+
+
+_idle: list[SolverProcess] = []
+
+
+def acquire() -> SolverProcess:
+    while True:
+        try:
+            process = _idle.pop()
+        except IndexError:
+            return SolverProcess()
+        if process.owner == os.getpid() and process.alive:
+            return process
+
+
+def release(process: SolverProcess) -> None:
+    _idle.append(process)
+
+
+def start_ahead(count: int = 1) -> None:
+    """Let processes load while the caller builds its model."""
+    for process in [acquire() for _ in range(count)]:
+        release(process)
+
+
+@atexit.register
+def _end_idle() -> None:
+    for process in _idle:
+        if process.owner == os.getpid():
+            process.kill()

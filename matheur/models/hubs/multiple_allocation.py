@@ -1,0 +1,107 @@
+"""Two models of `robust-phub`. Both choose hub[k] = 1 to open hub k, and a path for each pair."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pyomo.core as pyo
+
+from matheur.core.arrays import Floats
+from matheur.instances.hubs.network import HubSet, RobustHubNetwork
+from matheur.instances.hubs.objective import SortedObjective
+from matheur.models.formulation import Assignments, Formulation, Model, Relation, ValueOf
+from matheur.models.hubs.sorting import add_largest_sums, largest_sums_nonzeros
+
+Path = tuple[int, int]
+
+
+def path_model(network: RobustHubNetwork, sites: Sequence[int] | None = None, *, strong: bool = True) -> Model:
+    """path[i,j,k,l] is the share of the flow from i to j that goes through hubs k and l.
+
+    The strong form (Hamacher et al.) keeps only paths that no single hub of theirs beats, and limits the paths that
+    touch a hub together. The paper's form keeps all paths, and limits first and second hubs apart.
+    `sites` limits the choice of hubs.
+    """
+    model = pyo.ConcreteModel("robust-phub")
+    model.sites = pyo.Set(initialize=range(network.n) if sites is None else sites)
+    model.hub = pyo.Var(model.sites, within=pyo.Binary)
+    model.p_hubs = pyo.Constraint(expr=sum(model.hub.values()) == network.p)
+    pairs = [tuple(pair) for pair in np.argwhere(network.flow + network.deviations).tolist()]
+    costs = {pair: _path_costs(network, pair, np.array(list(model.sites)), strong) for pair in pairs}
+    model.path = pyo.Var([pair + path for pair in pairs for path in costs[pair]], within=pyo.NonNegativeReals)
+    model.one_path, model.only_open_hubs = pyo.ConstraintList(), pyo.ConstraintList()
+    unit_cost = {}
+    for pair in pairs:
+        shares = {path: model.path[pair + path] for path in costs[pair]}
+        model.one_path.add(sum(shares.values()) == 1)
+        for (site, _), through in _paths_by_site(shares, strong).items():
+            model.only_open_hubs.add(sum(through) <= model.hub[site])
+        unit_cost[pair] = sum(cost * shares[path] for path, cost in costs[pair].items())
+    model.total = pyo.Objective(expr=_robust_cost(model, network, unit_cost))
+    return model
+
+
+def _unit_costs(network: RobustHubNetwork, pair: Sequence[int], sites: np.ndarray) -> Floats:
+    first_leg, last_leg = network.cost[pair[0], sites], network.cost[sites, pair[1]]
+    between = network.cost[np.ix_(sites, sites)]
+    return network.collection * first_leg[:, None] + network.transfer * between + network.distribution * last_leg
+
+
+def _path_costs(network: RobustHubNetwork, pair: Sequence[int], sites: np.ndarray, prune: bool) -> dict[Path, float]:
+    cost = _unit_costs(network, pair, sites)
+    kept = np.ones(cost.shape, dtype=bool)
+    if prune:
+        alone = np.diag(cost)
+        better_way_round = (cost < cost.T) | np.triu(cost == cost.T)
+        kept = (cost < np.minimum.outer(alone, alone)) & better_way_round | np.eye(len(sites), dtype=bool)
+    return dict(zip(map(tuple, sites[np.argwhere(kept)].tolist()), cost[kept].tolist(), strict=True))
+
+
+def _paths_by_site(shares: dict[Path, Relation], together: bool) -> dict[tuple[int, int], list[Relation]]:
+    groups: dict[tuple[int, int], list[Relation]] = {}
+    for (first, second), share in shares.items():
+        for key in dict.fromkeys([(first, 0), (second, 0 if together else 1)]):
+            groups.setdefault(key, []).append(share)
+    return groups
+
+
+def _robust_cost(model: Model, network: RobustHubNetwork, unit_cost: dict[tuple[int, ...], Relation]) -> Relation:
+    objective = SortedObjective(network)
+    nominal = sum(float(objective.nominal[pair]) * cost for pair, cost in unit_cost.items())
+    if objective.is_linear:
+        return nominal
+    # Rows are kept near 1, whatever the units of the data, because solvers' tolerances are absolute.
+    unit = float(objective.deviation.mean() * network.cost.mean()) or 1.0
+    model.rise = pyo.Var(range(len(objective.pairs)), within=pyo.NonNegativeReals)
+
+    @model.Constraint(range(len(objective.pairs)))
+    def cost_of_a_rise(model: Model, e: int) -> Relation:
+        pair = divmod(int(objective.pairs[e]), network.n)
+        return model.rise[e] == float(objective.deviation[e] / unit) * unit_cost[pair]
+
+    model.worst = pyo.Block()
+    return nominal + unit * add_largest_sums(model.worst, list(model.rise.values()), objective.budget_weights)
+
+
+def _encode(network: RobustHubNetwork, model: Model, solution: HubSet) -> Assignments:
+    return ((model.hub[hub], 1) for hub in solution.hubs if hub in model.hub)
+
+
+def _decode(network: RobustHubNetwork, model: Model, value_of: ValueOf) -> HubSet:
+    return HubSet([site for site, chosen in model.hub.items() if value_of(chosen) > 0.5])
+
+
+def _nonzeros(network: RobustHubNetwork, strong: bool) -> float:
+    pairs = np.argwhere(network.flow + network.deviations)
+    paths = float(network.n**2)
+    if strong and len(pairs) and network.n <= 200:
+        sample = pairs[:: max(1, len(pairs) // 23)]
+        paths = float(np.mean([len(_path_costs(network, pair, np.arange(network.n), True)) for pair in sample]))
+    objective = SortedObjective(network)
+    return 4 * len(pairs) * paths + largest_sums_nonzeros(len(objective.pairs), objective.budget_weights)
+
+
+FORMULATIONS = {
+    name: Formulation(partial(path_model, strong=strong), _encode, _decode, partial(_nonzeros, strong=strong))
+    for name, strong in (("strong", True), ("paper", False))
+}

@@ -1,0 +1,138 @@
+"""Two models of `phub`. Both choose assign[i,k] = 1 if node i uses hub k; assign[k,k] = 1 opens hub k."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import pyomo.core as pyo
+
+from matheur.core.arrays import Floats
+from matheur.instances.hubs.network import HubAllocation, HubNetwork
+from matheur.instances.hubs.objective import access_costs
+from matheur.instances.hubs.regions import regions
+from matheur.models.formulation import Assignments, Formulation, Model, Relation, ValueOf
+
+# The strong model makes its regions as small as this many routing variables allow.
+_ROUTE_BUDGET = 100_000
+
+
+def flow_model(network: HubNetwork) -> Model:
+    """The flow formulation of Ernst and Krishnamoorthy, as the paper uses it.
+
+    share[i,k,l] is the share of the flow from i that travels from hub k to hub l. Flow is conserved at each hub, and
+    leaves only the origin's own hub; without that, it could pass three hubs when costs are not metric.
+    """
+    model = _allocation_model(network, range(network.n))
+    sent = network.flow.sum(axis=1)
+    origins = np.flatnonzero(sent).tolist()
+    model.share = pyo.Var(
+        [(i, k, m) for i in origins for k, m in itertools.permutations(model.sites, 2)], bounds=(0, 1)
+    )
+
+    def leaving(i: int, k: int) -> Relation:
+        return sum(model.share[i, k, m] for m in model.sites if m != k)
+
+    @model.Constraint(origins, model.sites)
+    def flow_is_conserved(model: Model, i: int, k: int) -> Relation:
+        arriving = sum(model.share[i, m, k] for m in model.sites if m != k)
+        delivered = sum(part * model.assign[j, k] for j, part in enumerate((network.flow[i] / sent[i]).tolist()))
+        return leaving(i, k) - arriving == model.assign[i, k] - delivered
+
+    @model.Constraint(origins, model.sites)
+    def leaves_only_its_own_hub(model: Model, i: int, k: int) -> Relation:
+        return leaving(i, k) <= model.assign[i, k]
+
+    # Flow that stays at its hub pays cost[k,k]: charge it on all flow, and take it back from the flow that leaves.
+    stay, weight = np.diag(network.cost), (network.transfer * sent).tolist()
+    extra = (network.cost - stay[:, None]).tolist()
+    access = _access(model, access_costs(network) + network.transfer * np.outer(sent, stay))
+    model.total = pyo.Objective(expr=access + sum(weight[i] * extra[k][m] * x for (i, k, m), x in model.share.items()))
+    return model
+
+
+def region_model(network: HubNetwork, sites: Sequence[int] | None = None) -> Model:
+    """A transport problem between hubs for each origin and each region of destinations.
+
+    route[c,k,l] is the share of commodity c that goes from hub k to hub l. With one node in each region this is the
+    four-index path formulation of Skorin-Kapov et al., whose LP is nearly tight. `sites` limits the choice of hubs.
+    """
+    model = _allocation_model(network, range(network.n) if sites is None else sites)
+    commodities = _commodities(network, len(model.sites))
+    numbers = range(len(commodities))
+    model.route = pyo.Var(numbers, model.sites, model.sites, within=pyo.NonNegativeReals)
+
+    @model.Constraint(numbers, model.sites)
+    def starts_at_the_origins_hub(model: Model, c: int, k: int) -> Relation:
+        return sum(model.route[c, k, m] for m in model.sites) == model.assign[commodities[c][0], k]
+
+    @model.Constraint(numbers, model.sites)
+    def ends_at_the_destinations_hubs(model: Model, c: int, m: int) -> Relation:
+        shares = commodities[c][2]
+        return sum(model.route[c, k, m] for k in model.sites) == sum(s * model.assign[j, m] for j, s in shares.items())
+
+    cost = (network.transfer * network.cost).tolist()
+    within_node = network.transfer * np.outer(np.diag(network.flow), np.diag(network.cost))
+    transfer = sum(commodities[c][1] * cost[k][m] * x for (c, k, m), x in model.route.items())
+    model.total = pyo.Objective(expr=_access(model, access_costs(network) + within_node) + transfer)
+    return model
+
+
+def _commodities(network: HubNetwork, sites: int) -> list[tuple[int, float, dict[int, float]]]:
+    """Each commodity's origin, its amount, and the share that goes to each destination."""
+    flow = network.flow - np.diag(np.diag(network.flow))
+    if np.array_equal(network.cost, network.cost.T) and _region_count(network, sites) >= network.n / 2:
+        flow, region = np.triu(flow + flow.T), np.arange(network.n)
+    else:
+        region = regions(network.cost, _region_count(network, sites))
+    commodities = []
+    for origin, chosen in itertools.product(range(network.n), range(region.max() + 1)):
+        destinations = np.flatnonzero((region == chosen) & (flow[origin] > 0))
+        if amount := float(flow[origin, destinations].sum()):
+            shares = (flow[origin, destinations] / amount).tolist()
+            commodities.append((origin, amount, dict(zip(destinations.tolist(), shares, strict=True))))
+    return commodities
+
+
+def _region_count(network: HubNetwork, sites: int) -> int:
+    return min(network.n, max(1, _ROUTE_BUDGET // (network.n * sites**2)))
+
+
+def _allocation_model(network: HubNetwork, sites: Sequence[int]) -> Model:
+    model = pyo.ConcreteModel("phub")
+    model.nodes = pyo.Set(initialize=range(network.n))
+    model.sites = pyo.Set(initialize=sites)
+    model.assign = pyo.Var(model.nodes, model.sites, within=pyo.Binary)
+    model.p_hubs = pyo.Constraint(expr=sum(model.assign[k, k] for k in model.sites) == network.p)
+
+    @model.Constraint(model.nodes)
+    def one_hub_per_node(model: Model, i: int) -> Relation:
+        return sum(model.assign[i, k] for k in model.sites) == 1
+
+    @model.Constraint(model.nodes, model.sites)
+    def only_open_hubs(model: Model, i: int, k: int) -> Relation:
+        return model.assign[i, k] <= model.assign[k, k] if i != k else pyo.Constraint.Skip
+
+    return model
+
+
+def _access(model: Model, costs: Floats) -> Relation:
+    return sum(float(costs[i, k]) * chosen for (i, k), chosen in model.assign.items())
+
+
+def _encode(network: HubNetwork, model: Model, solution: HubAllocation) -> Assignments:
+    return ((model.assign[pair], 1) for pair in enumerate(solution.allocation) if pair in model.assign)
+
+
+def _decode(network: HubNetwork, model: Model, value_of: ValueOf) -> HubAllocation:
+    allocation = [hub for (_, hub), chosen in model.assign.items() if value_of(chosen) > 0.5]
+    return HubAllocation(sorted(set(allocation)), allocation)
+
+
+def _region_nonzeros(network: HubNetwork) -> float:
+    return network.n**3 * (2 * _region_count(network, network.n) + 1)
+
+
+FORMULATIONS = {
+    "strong": Formulation(region_model, _encode, _decode, _region_nonzeros),
+    "paper": Formulation(flow_model, _encode, _decode, lambda network: 4 * network.n**3),
+}

@@ -1,0 +1,37 @@
+"""Figures that need no display, show themselves in notebooks, and are saved atomically."""
+
+import io
+import warnings
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from matheur.core.errors import InputError
+from matheur.core.files import PathLike, replacing, require_writable
+
+_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+class Picture(Figure):
+    def __init__(self) -> None:
+        super().__init__(figsize=(9, 6), dpi=110, layout="constrained")
+
+    def _repr_png_(self) -> bytes:
+        data = io.BytesIO()
+        self.savefig(data, format="png")
+        return data.getvalue()
+
+
+def require_picture_path(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path}: a picture's name must end in {', '.join(_SUFFIXES)}")
+    require_writable(path)
+
+
+def saved(picture: Picture, path: PathLike | None) -> Picture:
+    if path is not None:
+        require_picture_path(path)
+        with replacing(path) as scratch, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            picture.savefig(scratch)
+    return picture

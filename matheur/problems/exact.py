@@ -1,0 +1,99 @@
+"""Solving a problem's Pyomo model with HiGHS."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from matheur.core.abort import until_stopped
+from matheur.core.arrays import Floats
+from matheur.core.errors import InputError, unknown_name
+from matheur.core.run import Run
+from matheur.mip import processes
+from matheur.mip.driver import Exchange, completed, solve_matrix
+from matheur.models.formulation import Formulation, Model
+from matheur.problems.problem import Problem
+
+if TYPE_CHECKING:
+    from matheur.mip.pyomo_model import Compiled
+
+# Pyomo needs about 250 bytes and 5 µs for each.
+MAX_NONZEROS = 8_000_000
+
+
+def formulation_of(problem: Problem, name: str | None) -> Formulation:
+    formulations = problem.load_formulations()
+    if not formulations:
+        raise InputError(f"{problem.name} has no model")
+    if name is not None and name not in formulations:
+        raise unknown_name("formulation", name, formulations)
+    return formulations[name or next(iter(formulations))]
+
+
+def too_large(formulation: Formulation, instance: Any) -> str | None:
+    size = formulation.nonzeros(instance)
+    if size <= MAX_NONZEROS:
+        return None
+    return f"the model is too large to build: about {size:.2g} nonzeros, and the limit is {MAX_NONZEROS:.2g}"
+
+
+@dataclass(frozen=True)
+class InstanceModel:
+    """A compiled model that translates between the problem's solutions and the matrix's vectors."""
+
+    instance: Any
+    formulation: Formulation
+    model: Model
+    compiled: Compiled
+
+    def vector(self, solution: Any, run: Run) -> Floats | None:
+        assignments = self.formulation.encode(self.instance, self.model, solution)
+        return completed(self.compiled.matrix, self.compiled.vector(assignments), run)
+
+    def solution(self, values: Floats) -> Any:
+        whole = self.compiled.matrix.rounded(values)
+        return self.formulation.decode(self.instance, self.model, self.compiled.reader(whole))
+
+
+def build_model(formulation: Formulation, instance: Any, run: Run) -> InstanceModel | None:
+    """None, with a note to the user, if the model is too large or the run stops first."""
+    from matheur.mip.pyomo_model import compile_model
+
+    def build() -> InstanceModel:
+        model = formulation.build(instance)
+        return InstanceModel(instance, formulation, model, compile_model(model))
+
+    if reason := too_large(formulation, instance):
+        run.note(reason)
+        return None
+    processes.start_ahead()
+    built = until_stopped(run, build)
+    if built is None and run.remaining == 0:
+        run.note("the time ran out while the model was being built")
+    return built
+
+
+def solve_model(formulation: Formulation, instance: Any, run: Run) -> None:
+    """HiGHS starts from the run's solution, if it has one, and hears of each better one that another method finds."""
+    built = None if run.stopped else build_model(formulation, instance, run)
+    if built is None:
+        return
+    known = None
+
+    def offer(values: Floats) -> None:
+        nonlocal known
+        solution = built.solution(values)
+        known = solution if run.offer(solution) else known
+
+    def fetch() -> Floats | None:
+        nonlocal known
+        if run.solution is known:
+            return None
+        known = run.solution
+        return built.vector(known, run)
+
+    outcome = solve_matrix(built.compiled.matrix, run, start=fetch(), exchange=Exchange(offer, run.offer_bound, fetch))
+    if outcome.status == "infeasible" and run.solution is None:
+        run.prove_infeasible("HiGHS proved that the model has no solution")
+    elif outcome.status == "unbounded":
+        run.prove_unbounded("HiGHS proved that the model is unbounded")

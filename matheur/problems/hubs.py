@@ -1,0 +1,100 @@
+"""`phub` and `robust-phub`."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from matheur.bounds.hubs.multiple_allocation import hub_set_bound
+from matheur.bounds.hubs.single_allocation import allocation_bound
+from matheur.core.settings import Setting, boolean, integer, one_of, positive, unchanged
+from matheur.heuristics.hubs.exchange_vns import BASIC_VNS_SETTINGS, basic_vns, fast_vns
+from matheur.heuristics.hubs.general_vns import general_vns
+from matheur.heuristics.hubs.island_ga import GA_SETTINGS, island_ga
+from matheur.instances.hubs import reader
+from matheur.instances.hubs.checker import check_allocation, check_hub_set
+from matheur.instances.hubs.generator import random_fields
+from matheur.instances.hubs.network import MAX_NODES, HubNetwork, Network, RobustHubNetwork, factor, to_gamma
+from matheur.instances.tables import TABLE_SETTINGS
+from matheur.models.formulation import Formulation
+from matheur.plots.hubs import draw_allocation, draw_hub_set
+from matheur.problems.problem import Method, Problem
+
+_NETWORK = (
+    Setting("p", integer(1), "the number of hubs"),
+    Setting("collection", factor, "cost factor from origin to hub"),
+    Setting("transfer", factor, "cost factor between hubs"),
+    Setting("distribution", factor, "cost factor from hub to destination"),
+    Setting("distance_scale", positive, "multiplies all costs (0.001 for AP files)"),
+    Setting("normalize_flow", boolean, "divide flows by their total"),
+)
+_ROBUST = (
+    Setting("deviation", unchanged, "how far flows may rise: a share of the flow, or a matrix"),
+    Setting("gamma", to_gamma, 'how many flows rise at once, or "all" for the sum over every number'),
+    Setting("weights", unchanged, "a weight for gamma = 0, 1, 2, ..., such as 1,0,0.5"),
+)
+_TABLES = (
+    Setting("nodes", unchanged, "a table of nodes, to go with a table of flows"),
+    Setting("flows", unchanged, "a table of flows, to go with a table of nodes or a graph"),
+    *TABLE_SETTINGS,
+)
+_RANDOM = (
+    Setting("n", integer(1, MAX_NODES), "the number of nodes", 25),
+    Setting("layout", one_of("uniform", "towns"), "uniform points and flows, or clustered towns", "uniform"),
+)
+
+
+def _generate(kind: type[Network], settings: Mapping[str, Any], seed: int) -> Network:
+    n = settings["n"]
+    defaults = {"p": min(n, max(2, round(n**0.5 * 0.6))), "collection": 3, "transfer": 0.75, "distribution": 2}
+    return reader.build_network(kind, random_fields(n, settings["layout"], seed) | defaults, settings)
+
+
+def _single_allocation_models() -> Mapping[str, Formulation]:
+    from matheur.models.hubs.single_allocation import FORMULATIONS
+
+    return FORMULATIONS
+
+
+def _multiple_allocation_models() -> Mapping[str, Formulation]:
+    from matheur.models.hubs.multiple_allocation import FORMULATIONS
+
+    return FORMULATIONS
+
+
+PHUB = Problem(
+    name="phub",
+    summary="open p hubs and allocate each node to one",
+    instance_type=HubNetwork,
+    check=check_allocation,
+    heuristic=general_vns,
+    bound=allocation_bound,
+    formulations=_single_allocation_models,
+    methods={"ga": Method(island_ga, "the paper's island genetic algorithm", GA_SETTINGS)},
+    read=partial(reader.read_network, HubNetwork),
+    read_settings=(*_NETWORK, *_TABLES),
+    generate=partial(_generate, HubNetwork),
+    generate_settings=(*_RANDOM, *_NETWORK),
+    demo={"n": 60, "p": 5, "layout": "towns"},
+    fields=reader.network_fields,
+    parse_solution=reader.parse_allocation,
+    plot=draw_allocation,
+)
+
+ROBUST_PHUB = Problem(
+    name="robust-phub",
+    summary="open p hubs for flows that take their cheapest paths and may rise",
+    instance_type=RobustHubNetwork,
+    check=check_hub_set,
+    heuristic=fast_vns,
+    bound=hub_set_bound,
+    formulations=_multiple_allocation_models,
+    methods={"vns": Method(basic_vns, "the paper's basic variable neighbourhood search", BASIC_VNS_SETTINGS)},
+    read=partial(reader.read_network, RobustHubNetwork),
+    read_settings=(*_NETWORK, *_ROBUST, *_TABLES),
+    generate=partial(_generate, RobustHubNetwork),
+    generate_settings=(*_RANDOM, *_NETWORK, *_ROBUST),
+    demo={"n": 30, "p": 4, "layout": "towns", "deviation": 0.5, "gamma": 20},
+    fields=reader.network_fields,
+    parse_solution=reader.parse_hub_set,
+    plot=draw_hub_set,
+)

@@ -1,0 +1,61 @@
+"""The record that ties a problem's parts together."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from matheur.core.gap import Sense
+from matheur.core.jsonable import jsonable
+from matheur.core.run import Run
+from matheur.core.settings import Setting, unchanged
+from matheur.core.verdict import Verdict
+from matheur.models.formulation import Formulation
+
+Search = Callable[[Any, Run], None]
+Settings = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Method:
+    """A function of an instance and a `Run`, with its line in `matheur list` and its settings."""
+
+    function: Search
+    help: str = ""
+    settings: Sequence[Setting] = ()
+    uses_model: bool = False
+    bound_only: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """Only `name`, `instance_type` and `check` are required. Each further part brings the methods that it allows.
+
+    - `heuristic` gives the method of that name; `bound`, which is called once the run has a solution, likewise.
+    - `formulations` give `mip`, `warm-mip` and `vnd`; the first is the default. It may be a function that returns
+      them, which keeps Pyomo unloaded until it is needed.
+    - `methods` adds further methods, or replaces these.
+    - `read(source, settings)`, `generate(settings, seed)` and `plot(instance, solution, figure)` serve the functions
+      of the same names. `fields(instance)` is the content of its JSON file, and `parse_solution(document)` turns a
+      solution's JSON back into a solution.
+    """
+
+    name: str
+    instance_type: type
+    check: Callable[[Any, Any], Verdict]
+    sense: Sense = "min"
+    summary: str = ""
+    heuristic: Search | None = None
+    bound: Search | None = None
+    formulations: Mapping[str, Formulation] | Callable[[], Mapping[str, Formulation]] | None = None
+    methods: Mapping[str, Method | Search] = field(default_factory=dict)
+    read: Callable[[Any, Settings], Any] | None = None
+    read_settings: Sequence[Setting] = ()
+    generate: Callable[[Settings, int], Any] | None = None
+    generate_settings: Sequence[Setting] = ()
+    demo: Settings | None = None
+    fields: Callable[[Any], Mapping[str, Any]] = jsonable
+    parse_solution: Callable[[Any], Any] = unchanged
+    plot: Callable[[Any, Any, Any], None] | None = None
+
+    def load_formulations(self) -> Mapping[str, Formulation]:
+        return (self.formulations() if callable(self.formulations) else self.formulations) or {}
