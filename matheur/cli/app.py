@@ -64,7 +64,7 @@ def main() -> NoReturn:
             stream.reconfigure(errors="backslashreplace")
     status = run()
     if COMPILATION.running or threading.active_count() > 1:
-        # Tearing the interpreter down takes seconds after a large model, and can crash under a thread that is compiling.
+        # Tearing the interpreter down takes seconds after a large model, and can crash a compiling thread.
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(status)

@@ -32,8 +32,8 @@ def solve(
     record = problem_named(problem)
     reading, settings = o.sorted_settings(sets, record.read_settings, method_named(record, method).settings)
     require_outputs(output, plot=plot)
-    limits = {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed, "threads": threads}
-    result = mh.solve(mh.read(problem, instance, **reading), method, initial=initial, **limits, **settings)
+    settings |= {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed, "threads": threads}
+    result = mh.solve(mh.read(problem, instance, **reading), method, initial=initial, **settings)
     show(result, result.to_dict(), as_json)
     if output is not None:
         result.save(output)
@@ -64,8 +64,8 @@ def compare(
     of_methods = [setting for method in methods_of(record).values() for setting in method.settings]
     reading, settings = o.sorted_settings(sets, record.read_settings, of_methods)
     require_outputs(csv, plot=plot)
-    limits = {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed, "threads": threads}
-    comparison = mh.compare([mh.read(problem, path, **reading) for path in instances], methods, **limits, **settings)
+    settings |= {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed, "threads": threads}
+    comparison = mh.compare([mh.read(problem, path, **reading) for path in instances], methods, **settings)
     show(comparison, comparison.to_dicts(), as_json)
     if csv is not None:
         comparison.to_csv(csv)

@@ -1,8 +1,10 @@
 """Names for the array types in signatures."""
 
-import numpy as np
+from typing import Any
+
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+# The element types are left open: to a type checker, NumPy's scalars are no `int` or `float`, but to numba they are.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Flags = NDArray[Any]

@@ -83,8 +83,9 @@ def status_of(objective: float | None, bound: float | None) -> str:
 
 def result_from_dict(document: Mapping[str, Any]) -> Result:
     try:
-        fields = {key: document[key] for key in _STORED if key != "gap" and key in document}
-        return Result(**fields | {"trace": [TracePoint(*point) for point in document["trace"]]})
+        fields: dict[str, Any] = {key: document[key] for key in _STORED if key != "gap" and key in document}
+        fields["trace"] = [TracePoint(*point) for point in document["trace"]]
+        return Result(**fields)
     except (KeyError, TypeError):
         missing = [key for key in _STORED if key not in document]
         cause = f'it has no "{missing[0]}"' if missing else "its trace is not a list of [time, objective, bound]"

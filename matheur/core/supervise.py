@@ -12,7 +12,7 @@ _TICK_SECONDS = 0.1
 _GRACE_SECONDS = 1.2
 
 
-def supervise(task: Callable[[Run], None], run: Run, ledger: Ledger, on_tick: Callable[[], None]) -> None:
+def supervise(task: Callable[[Run], None], run: Run, ledger: Ledger, on_tick: Callable[[], object]) -> None:
     """Run `task` in a thread, which leaves this one free for Ctrl-C, and record in the ledger why it ended."""
     finished = threading.Event()
     errors: list[BaseException] = []

@@ -1,5 +1,6 @@
 """From a task and the user's limits to a `Result`."""
 
+import contextlib
 import functools
 import importlib.metadata
 import math
@@ -78,7 +79,8 @@ def execute(task: Task, limits: Limits, progress: Progress, ledger: Ledger | Non
     )
     with listening(progress, f"{task.problem} {task.method}") as listener:
         supervise(task.work, run, ledger, lambda: listener(TracePoint(run.elapsed, run.objective, run.bound)))
-        listener(TracePoint(run.elapsed, run.objective, run.bound))
+        with contextlib.suppress(KeyboardInterrupt):
+            listener(TracePoint(run.elapsed, run.objective, run.bound))
     # A thread that outlived its grace may still offer something.
     with ledger.lock:
         return Result(

@@ -12,7 +12,7 @@ from numba.core.registry import cpu_target
 
 from matheur.core.clock import COMPILATION
 
-F = TypeVar("F", bound=Callable[..., Any])
+R = TypeVar("R")
 
 # Kernels are compiled with fast-math, under which infinities are undefined; this stands in for them.
 HUGE = 1e200
@@ -20,7 +20,7 @@ HUGE = 1e200
 SLICE_WORK = 50_000_000
 
 
-def kernel(function: F) -> F:
+def kernel(function: Callable[..., R]) -> Callable[..., R]:
     options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)

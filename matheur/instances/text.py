@@ -68,7 +68,7 @@ def _unicode_form(data: bytes) -> str | None:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if marked or len(data) < 4:
         return marked
-    zeros = tuple(byte == 0 for byte in data[:4])
+    zeros = (data[0] == 0, data[1] == 0, data[2] == 0, data[3] == 0)
     return {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}.get(zeros)
 
 

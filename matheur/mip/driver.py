@@ -138,4 +138,4 @@ def _unscaled(outcome: Outcome, scale: float) -> Outcome:
     meaningful = outcome.status in ("optimal", "limit") and outcome.bound is not None and math.isfinite(outcome.bound)
     scaled = ("bound", "row_duals", "reduced_costs") if meaningful else ()
     values = {name: getattr(outcome, name) / scale for name in scaled if getattr(outcome, name) is not None}
-    return replace(outcome, **{"bound": None} | values)
+    return replace(replace(outcome, bound=None), **values)

@@ -33,7 +33,7 @@ def _plain_names(names: Iterable[str]) -> list[str]:
     plain: dict[str, None] = {}
     for position, name in enumerate(names):
         word = re.sub(r"[^A-Za-z0-9_()]", "_", name.replace("[", "(").replace("]", ")"))[:200]
-        word = f"_{word}" if re.match(r"[^A-Za-z]|[eE][\deE]|inf|nan|[a-zA-Z]*$", word) else word
+        word = f"_{word}" if re.match(r"[^A-Za-z]|[eE][\deE]|inf|nan|[a-z]*$", word, re.IGNORECASE) else word
         while word in plain:
             word = f"{word}_{position}"
         plain[word] = None

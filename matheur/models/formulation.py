@@ -1,7 +1,7 @@
 """What a problem says about each of its Pyomo models."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 Model = Any
@@ -10,6 +10,9 @@ Relation = Any
 ValueOf = Callable[[Variable], float]
 Assignments = Iterable[tuple[Variable, float]]
 
+# For a model whose LP is large and nearly tight, where anything that HiGHS does before that LP only delays it.
+STRAIGHT_TO_THE_LP = {"presolve": "off", "mip_find_analytic_centre": False, "mip_heuristic_run_feasibility_jump": False}
+
 
 @dataclass(frozen=True)
 class Formulation:
@@ -17,10 +20,16 @@ class Formulation:
 
     `build(instance)` returns the Pyomo model, and `nonzeros(instance)` estimates its size without building it.
     `encode(instance, model, solution)` yields the integer variables that are not 0, each with its value; an LP finds
-    the rest. `decode(instance, model, value_of)` returns the solution.
+    the rest. `decode(instance, model, value_of)` returns the solution. `options` go to HiGHS.
+
+    HiGHS takes no lazy constraints. Where a model is too slow whole, `build_relaxed` leaves rows out, and
+    `cuts(instance, model, solution)` yields those that matter at a solution, each as its terms and a lower limit.
     """
 
     build: Callable[[Any], Model]
     encode: Callable[[Any, Model, Any], Assignments]
     decode: Callable[[Any, Model, ValueOf], Any]
     nonzeros: Callable[[Any], float] = lambda instance: 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+    build_relaxed: Callable[[Any], Model] | None = None
+    cuts: Callable[[Any, Model, Any], Iterable[tuple[Assignments, float]]] = lambda instance, model, solution: ()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -37,7 +39,7 @@ def too_large(formulation: Formulation, instance: Any) -> str | None:
     return f"the model is too large to build: about {size:.2g} nonzeros, and the limit is {MAX_NONZEROS:.2g}"
 
 
-@dataclass(frozen=True)
+@dataclass
 class InstanceModel:
     """A compiled model that translates between the problem's solutions and the matrix's vectors."""
 
@@ -46,13 +48,26 @@ class InstanceModel:
     model: Model
     compiled: Compiled
 
+    def __post_init__(self) -> None:
+        self.matrix = self.compiled.matrix
+        self._cuts: set[bytes] = set()
+
     def vector(self, solution: Any, run: Run) -> Floats | None:
         assignments = self.formulation.encode(self.instance, self.model, solution)
-        return completed(self.compiled.matrix, self.compiled.vector(assignments), run)
+        return completed(self.matrix, self.compiled.vector(assignments), run)
 
     def solution(self, values: Floats) -> Any:
-        whole = self.compiled.matrix.rounded(values)
-        return self.formulation.decode(self.instance, self.model, self.compiled.reader(whole))
+        return self.formulation.decode(self.instance, self.model, self.compiled.reader(self.matrix.rounded(values)))
+
+    def cut(self, solution: Any) -> bool:
+        """Add the rows that a relaxed model lacks at this solution, and say whether any was new."""
+        known = len(self._cuts)
+        for terms, lower in self.formulation.cuts(self.instance, self.model, solution):
+            row = self.compiled.vector(terms)
+            if (key := hashlib.blake2b(row.tobytes()).digest()) not in self._cuts:
+                self._cuts.add(key)
+                self.matrix = self.matrix.with_rows(row, lower, math.inf)
+        return len(self._cuts) > known
 
 
 def build_model(formulation: Formulation, instance: Any, run: Run) -> InstanceModel | None:
@@ -60,7 +75,7 @@ def build_model(formulation: Formulation, instance: Any, run: Run) -> InstanceMo
     from matheur.mip.pyomo_model import compile_model
 
     def build() -> InstanceModel:
-        model = formulation.build(instance)
+        model = (formulation.build_relaxed or formulation.build)(instance)
         return InstanceModel(instance, formulation, model, compile_model(model))
 
     if reason := too_large(formulation, instance):
@@ -92,7 +107,13 @@ def solve_model(formulation: Formulation, instance: Any, run: Run) -> None:
         known = run.solution
         return built.vector(known, run)
 
-    outcome = solve_matrix(built.compiled.matrix, run, start=fetch(), exchange=Exchange(offer, run.offer_bound, fetch))
+    if run.solution is not None:
+        built.cut(run.solution)
+    while True:
+        known, exchange = None, Exchange(offer, run.offer_bound, fetch)
+        outcome = solve_matrix(built.matrix, run, start=fetch(), exchange=exchange, options=formulation.options)
+        if outcome.status != "optimal" or outcome.values is None or not built.cut(built.solution(outcome.values)):
+            break
     if outcome.status == "infeasible" and run.solution is None:
         run.prove_infeasible("HiGHS proved that the model has no solution")
     elif outcome.status == "unbounded":

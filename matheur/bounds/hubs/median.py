@@ -108,14 +108,16 @@ def _steps(
                 best[client] = trial[client]
         if state[2] >= patience:
             state[1], state[2] = state[1] / 2, 0
-        norm = 0.0
+        norm, plain_norm = 0.0, 0.0
         for client in range(len(trial)):
             direction[client] = unserved[client] + 0.6 * direction[client]
             norm += weights[client] * direction[client] ** 2
-        if norm == 0:
+            plain_norm += weights[client] * unserved[client] ** 2
+        if plain_norm == 0:
             state[1] = 0.0
         if state[1] <= goal[1] or bound >= goal[0]:
             return
-        step = state[1] * (goal[0] - bound) / norm
+        # A direction that nearly cancels would give a step so long that rounding errors pass for a bound.
+        step = state[1] * (goal[0] - bound) / max(norm, plain_norm)
         for client in range(len(trial)):
             trial[client] += step * weights[client] * direction[client]

@@ -134,7 +134,7 @@ class _Node:
         return value, totals
 
     def _plan_move(self, totals: Floats, rate: float, shortfall: float, gap: float) -> None:
-        """A subgradient step, against a smoothed choice of hubs: the exact one would swing every pair's tolls at once."""
+        """A subgradient step, against a smoothed choice of hubs: the exact one would swing all tolls at once."""
         self.shares = self.forced.astype(float)
         free, missing = ~self.forced, self.network.p - int(self.forced.sum())
         self.shares[free] = opening_shares(totals[free], missing, _SMOOTHING * gap / missing + 1e-300)

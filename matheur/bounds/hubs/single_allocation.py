@@ -185,7 +185,7 @@ def _propagated(live: Flags, p: int) -> tuple[Flags, Flags]:
     while True:
         count = live.sum()
         live = live & live.diagonal()[:, None]
-        forced = live[:, live.sum(axis=0) == 1].any(axis=1)
+        forced = live[:, live.sum(axis=0) == 1].sum(axis=1) > 0
         if live.diagonal().sum() == p:
             forced = live.diagonal().copy()
         live &= ~forced | np.eye(len(live), dtype=bool)

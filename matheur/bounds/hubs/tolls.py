@@ -56,7 +56,7 @@ def route_and_adjust(
 def _cheapest(
     legs: Legs, first: Floats, toll: Floats, second: Floats, onward: Floats, alone: float, path: np.ndarray
 ) -> float:
-    """The cost of the cheapest path, given that of the cheapest with one hub. `path` holds the last one, and gets this."""
+    """The cost of the cheapest path, given the best with one hub. `path` holds the last one, and gets this one."""
     k, m = path[0], path[1]
     best = min(alone, first[k] + toll[k] + legs.between[k, m] + second[m])
     for other in range(len(first)):

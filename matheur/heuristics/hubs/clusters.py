@@ -36,7 +36,7 @@ def copy_of(state: Clusters) -> Clusters:
 
 
 class ClusterSearch:
-    """The three neighbourhoods: reallocate a node, move a hub within its cluster, replace a hub. Threads may share it."""
+    """The three neighbourhoods: reallocate a node, move a hub within its cluster, replace a hub."""
 
     def __init__(self, network: HubNetwork) -> None:
         self.n, self.p = network.n, network.p
@@ -69,7 +69,7 @@ class ClusterSearch:
         return self.priced(state)
 
     def descend(self, current: Priced, run: Run, trials: int) -> Iterator[Priced]:
-        """Replace hubs until none of the `trials` most promising replacements pays; yields after each round that did."""
+        """Replace hubs until none of the `trials` most promising replacements pays; yields each round that did."""
         while not run.stopped:
             before = current
             for cluster, site in self._promising_replacements(current.state, run, trials):

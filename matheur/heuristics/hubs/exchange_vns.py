@@ -16,6 +16,8 @@ BASIC_VNS_SETTINGS = (Setting("k_max", integer(1), "most hubs exchanged by one s
 
 _NEAR_SITES = 12
 _MAX_SHAKE = 4
+# The search may move to a worse hub set, within this share of the cost of one hub.
+_DRIFT = 0.05
 _RESTART_AFTER_FAILURES_PER_HUB = 20
 
 
@@ -61,16 +63,20 @@ def _search(network: RobustHubNetwork, search: HubSetSearch, run: Run) -> None:
     current = search.priced(scattered_hubs(network, run.rng) if run.solution is None else np.array(run.solution.hubs))
     current.offer_to(run)
     current, failures = _polished(search, current, run), 0
+    record = current.cost
     while network.p < network.n and run.continues():
         if failures == _RESTART_AFTER_FAILURES_PER_HUB * network.p:
             current, failures = _polished(search, search.priced(scattered_hubs(network, run.rng)), run), 0
+            record = current.cost
         hubs = with_random_swaps(network, current.hubs, 1 + failures % _MAX_SHAKE, run.rng)
         changed = np.setxor1d(hubs, current.hubs)
         candidate = _descend(search, search.priced(hubs), run, _NEAR_SITES, np.array(search.neighbours(hubs, changed)))
-        if candidate.cost < current.cost_to_beat:
+        failures += 1
+        if candidate.cost < record * (1 - 1e-9):
             current, failures = _polished(search, candidate, run), 0
-        else:
-            failures += 1
+            record = current.cost
+        elif candidate.cost < record * (1 + _DRIFT / network.p):
+            current = candidate
 
 
 def _polished(search: HubSetSearch, start: PricedHubs, run: Run) -> PricedHubs:

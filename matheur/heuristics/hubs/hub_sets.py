@@ -63,13 +63,13 @@ class HubSetSearch:
             position = waiting.pop(0)
             better = self._best_exchange(current, position, reach, run)
             if better is not None:
-                moved = (current.hubs[position], better.hubs[position])
+                moved = np.array([current.hubs[position], better.hubs[position]])
                 current = better
                 woken = range(self.p) if reach >= self.n else self.neighbours(current.hubs, moved)
                 waiting += [other for other in woken if other != position and other not in waiting]
                 yield current
 
-    def neighbours(self, hubs: Ints, nodes: tuple[int, ...] | Ints, count: int = 4) -> list[int]:
+    def neighbours(self, hubs: Ints, nodes: Ints, count: int = 4) -> list[int]:
         """The positions of the hubs nearest to any of `nodes`."""
         nearest = np.argsort(self.rates.cost[np.ix_(nodes, hubs)], axis=1)[:, : count + 1]
         return list(dict.fromkeys(nearest.T.ravel().tolist()))

@@ -1,26 +1,29 @@
 """Two models of `robust-phub`. Both choose hub[k] = 1 to open hub k, and a path for each pair."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 import pyomo.core as pyo
 
 from matheur.core.arrays import Floats
+from matheur.heuristics.hubs.hub_sets import HubSetSearch
 from matheur.instances.hubs.network import HubSet, RobustHubNetwork
 from matheur.instances.hubs.objective import SortedObjective
-from matheur.models.formulation import Assignments, Formulation, Model, Relation, ValueOf
+from matheur.models.formulation import STRAIGHT_TO_THE_LP, Assignments, Formulation, Model, Relation, ValueOf
 from matheur.models.hubs.sorting import add_largest_sums, largest_sums_nonzeros
 
 Path = tuple[int, int]
 
 
-def path_model(network: RobustHubNetwork, sites: Sequence[int] | None = None, *, strong: bool = True) -> Model:
+def path_model(
+    network: RobustHubNetwork, sites: Sequence[int] | None = None, *, strong: bool = True, relaxed: bool = False
+) -> Model:
     """path[i,j,k,l] is the share of the flow from i to j that goes through hubs k and l.
 
     The strong form (Hamacher et al.) keeps only paths that no single hub of theirs beats, and limits the paths that
     touch a hub together. The paper's form keeps all paths, and limits first and second hubs apart.
-    `sites` limits the choice of hubs.
+    `sites` limits the choice of hubs. A `relaxed` model leaves a long weighted sum to `_sorted_cuts`.
     """
     model = pyo.ConcreteModel("robust-phub")
     model.sites = pyo.Set(initialize=range(network.n) if sites is None else sites)
@@ -37,7 +40,7 @@ def path_model(network: RobustHubNetwork, sites: Sequence[int] | None = None, *,
         for (site, _), through in _paths_by_site(shares, strong).items():
             model.only_open_hubs.add(sum(through) <= model.hub[site])
         unit_cost[pair] = sum(cost * shares[path] for path, cost in costs[pair].items())
-    model.total = pyo.Objective(expr=_robust_cost(model, network, unit_cost))
+    model.total = pyo.Objective(expr=_robust_cost(model, network, unit_cost, relaxed))
     return model
 
 
@@ -65,13 +68,14 @@ def _paths_by_site(shares: dict[Path, Relation], together: bool) -> dict[tuple[i
     return groups
 
 
-def _robust_cost(model: Model, network: RobustHubNetwork, unit_cost: dict[tuple[int, ...], Relation]) -> Relation:
+def _robust_cost(
+    model: Model, network: RobustHubNetwork, unit_cost: dict[tuple[int, ...], Relation], relaxed: bool
+) -> Relation:
     objective = SortedObjective(network)
     nominal = sum(float(objective.nominal[pair]) * cost for pair, cost in unit_cost.items())
     if objective.is_linear:
         return nominal
-    # Rows are kept near 1, whatever the units of the data, because solvers' tolerances are absolute.
-    unit = float(objective.deviation.mean() * network.cost.mean()) or 1.0
+    unit = _unit(network, objective)
     model.rise = pyo.Var(range(len(objective.pairs)), within=pyo.NonNegativeReals)
 
     @model.Constraint(range(len(objective.pairs)))
@@ -79,8 +83,26 @@ def _robust_cost(model: Model, network: RobustHubNetwork, unit_cost: dict[tuple[
         pair = divmod(int(objective.pairs[e]), network.n)
         return model.rise[e] == float(objective.deviation[e] / unit) * unit_cost[pair]
 
+    if relaxed and np.count_nonzero(objective.budget_weights[1:]) > 1:
+        model.sorted_mean = pyo.Var(within=pyo.NonNegativeReals)
+        return nominal + unit * float(objective.rank_weights.sum()) * model.sorted_mean
     model.worst = pyo.Block()
     return nominal + unit * add_largest_sums(model.worst, list(model.rise.values()), objective.budget_weights)
+
+
+def _unit(network: RobustHubNetwork, objective: SortedObjective) -> float:
+    """Keeps rows near 1, whatever the units of the data, because solvers' tolerances are absolute."""
+    return float(objective.deviation.mean() * network.cost.mean()) or 1.0
+
+
+def _sorted_cuts(network: RobustHubNetwork, model: Model, solution: HubSet) -> Iterator[tuple[Assignments, float]]:
+    """The rank weights, handed out in the order that the rises have at this solution."""
+    if model.component("sorted_mean") is not None:
+        search = HubSetSearch(network)
+        objective = search.objective
+        extra = (search.priced(np.array(solution.hubs)).weights - objective.nominal).ravel()[objective.pairs]
+        shares = extra / objective.deviation / objective.rank_weights.sum()
+        yield [(model.sorted_mean, 1.0), *zip(model.rise.values(), -shares, strict=True)], 0.0
 
 
 def _encode(network: RobustHubNetwork, model: Model, solution: HubSet) -> Assignments:
@@ -102,6 +124,14 @@ def _nonzeros(network: RobustHubNetwork, strong: bool) -> float:
 
 
 FORMULATIONS = {
-    name: Formulation(partial(path_model, strong=strong), _encode, _decode, partial(_nonzeros, strong=strong))
+    name: Formulation(
+        partial(path_model, strong=strong),
+        _encode,
+        _decode,
+        partial(_nonzeros, strong=strong),
+        options=STRAIGHT_TO_THE_LP if strong else {},
+        build_relaxed=partial(path_model, strong=strong, relaxed=True),
+        cuts=_sorted_cuts,
+    )
     for name, strong in (("strong", True), ("paper", False))
 }

@@ -10,9 +10,11 @@ from matheur.core.arrays import Floats
 from matheur.instances.hubs.network import HubAllocation, HubNetwork
 from matheur.instances.hubs.objective import access_costs
 from matheur.instances.hubs.regions import regions
-from matheur.models.formulation import Assignments, Formulation, Model, Relation, ValueOf
+from matheur.models.formulation import STRAIGHT_TO_THE_LP, Assignments, Formulation, Model, Relation, ValueOf
 
-# The strong model makes its regions as small as this many routing variables allow.
+# The strong model has a region for each node if that takes no more routing variables than the first figure.
+# Otherwise its LP is no longer tight, and has to be small enough to branch on.
+_PATH_BUDGET = 400_000
 _ROUTE_BUDGET = 100_000
 
 
@@ -80,10 +82,9 @@ def region_model(network: HubNetwork, sites: Sequence[int] | None = None) -> Mod
 def _commodities(network: HubNetwork, sites: int) -> list[tuple[int, float, dict[int, float]]]:
     """Each commodity's origin, its amount, and the share that goes to each destination."""
     flow = network.flow - np.diag(np.diag(network.flow))
-    if np.array_equal(network.cost, network.cost.T) and _region_count(network, sites) >= network.n / 2:
-        flow, region = np.triu(flow + flow.T), np.arange(network.n)
-    else:
-        region = regions(network.cost, _region_count(network, sites))
+    region = regions(network.cost, _region_count(network, sites))
+    if region.max() == network.n - 1 and np.array_equal(network.cost, network.cost.T):
+        flow = np.triu(flow + flow.T)
     commodities = []
     for origin, chosen in itertools.product(range(network.n), range(region.max() + 1)):
         destinations = np.flatnonzero((region == chosen) & (flow[origin] > 0))
@@ -94,7 +95,9 @@ def _commodities(network: HubNetwork, sites: int) -> list[tuple[int, float, dict
 
 
 def _region_count(network: HubNetwork, sites: int) -> int:
-    return min(network.n, max(1, _ROUTE_BUDGET // (network.n * sites**2)))
+    if (network.n * sites) ** 2 / 2 <= _PATH_BUDGET:
+        return network.n
+    return max(1, _ROUTE_BUDGET // (network.n * sites**2))
 
 
 def _allocation_model(network: HubNetwork, sites: Sequence[int]) -> Model:
@@ -133,6 +136,6 @@ def _region_nonzeros(network: HubNetwork) -> float:
 
 
 FORMULATIONS = {
-    "strong": Formulation(region_model, _encode, _decode, _region_nonzeros),
+    "strong": Formulation(region_model, _encode, _decode, _region_nonzeros, STRAIGHT_TO_THE_LP),
     "paper": Formulation(flow_model, _encode, _decode, lambda network: 4 * network.n**3),
 }

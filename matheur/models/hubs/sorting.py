@@ -15,8 +15,8 @@ def add_largest_sums(block: Model, terms: Sequence[Relation], budget_weights: Fl
     budgets = [budget for budget in np.flatnonzero(budget_weights).tolist() if budget > 0]
     if len(budgets) <= _comparators_per_term(len(terms)):
         return _by_duals(block, terms, {budget: float(budget_weights[budget]) for budget in budgets})
-    rank_weights = np.cumsum(budget_weights[::-1])[::-1][1:].tolist()
-    return sum(weight * term for weight, term in zip(rank_weights, _by_network(block, terms), strict=False))
+    rank_weights: list[float] = np.cumsum(budget_weights[::-1])[::-1][1:].tolist()
+    return pyo.quicksum(weight * term for weight, term in zip(rank_weights, _by_network(block, terms), strict=False))
 
 
 def largest_sums_nonzeros(terms: int, budget_weights: Floats) -> float:
@@ -37,7 +37,9 @@ def _by_duals(block: Model, terms: Sequence[Relation], weights: dict[int, float]
     def excess_over_threshold(block: Model, budget: int, e: int) -> Relation:
         return block.excess[budget, e] >= terms[e] - block.threshold[budget]
 
-    return sum(w * (budget * block.threshold[budget] + sum(block.excess[budget, :])) for budget, w in weights.items())
+    return pyo.quicksum(
+        w * (budget * block.threshold[budget] + sum(block.excess[budget, :])) for budget, w in weights.items()
+    )
 
 
 def _by_network(block: Model, terms: Sequence[Relation]) -> list[Relation]:

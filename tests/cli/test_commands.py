@@ -1,0 +1,105 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import matheur as mh
+from matheur.problems.registry import problem_named, problem_names
+
+
+@pytest.fixture
+def network(cli, tmp_path):
+    assert cli("generate", "phub", "--set", "n=8", "--output", tmp_path / "n.json")[0] == 0
+    return tmp_path / "n.json"
+
+
+@pytest.mark.parametrize("problem", problem_names())
+def test_generate_solve_check_plot(cli, tmp_path, problem):
+    """Each command takes what the one before it wrote."""
+    sets = [f"--set={key}={value}" for key, value in problem_named(problem).demo.items()]
+    instance, result, picture = (tmp_path / name for name in ("i.json", "r.json", "p.png"))
+    assert cli("generate", problem, *sets, "--output", instance)[0] == 0
+    status, out, err = cli(
+        "solve", problem, instance, "--method=heuristic", "--iterations=2", "--json", "--output", result
+    )
+    assert (status, err, json.loads(out)) == (0, "", json.loads(result.read_text()))
+    assert json.loads(cli("check", problem, instance, result, "--json")[1])["objective"] == json.loads(out)["objective"]
+    assert cli("plot", problem, instance, result, "--output", picture)[0] == 0
+    assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+def test_compare_prints_a_row_for_each_method(cli, network, tmp_path):
+    """Settings go to the methods that know them."""
+    files = ("--csv", tmp_path / "t.csv", "--plot", tmp_path / "t.svg")
+    status, out, _ = cli(
+        "compare", "phub", network, "--methods=auto,mip,bound", "--set=formulation=paper", "--json", *files
+    )
+    assert (status, [row["status"] for row in json.loads(out)]) == (0, ["optimal", "optimal", "unknown"])
+    assert len((tmp_path / "t.csv").read_text().splitlines()) == 4
+    assert "mip: bound" in (tmp_path / "t.svg").read_text()
+
+
+def test_exit_statuses(cli, network, write):
+    """1 is an answer, 2 is a mistake."""
+    assert cli("check", "phub", network, write({"hubs": [0], "allocation": [0] * 8}))[0] == 1
+    assert cli("solve", "phub", network, "--method=mip", "--time-limit=0")[0] == 1
+    assert cli("solve", "phub", network, "--method=bound")[0] == 0
+    assert cli("solve", "phub", network, "--output", network.parent / "no" / "r.json")[:2] == (2, "")
+    assert cli("solve", "phub")[0] == 2
+    status, _, err = cli("solve", "phub", network, "--set", "hubs=3")
+    assert (status, "known: p, collection" in err) == (2, True)
+
+
+def test_list_names_every_problem(cli):
+    """With the settings of its methods."""
+    assert [entry["problem"] for entry in json.loads(cli("list", "--json")[1])] == problem_names()
+    assert "islands=" in cli("list", "phub")[1]
+
+
+def test_help_loads_no_heavy_library():
+    """They take seconds."""
+    code = "import sys, matheur.cli.app as a; a.run(['--help']); sys.exit(any(m in sys.modules for m in ('numba', 'pyomo', 'numpy')))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+def test_every_public_name_exists():
+    """They are imported lazily, so a typo would show only on use."""
+    assert all(getattr(mh, name).__name__ == name for name in mh.__all__)
+
+
+def test_a_script_needs_no_main_guard(write):
+    """The solver's process must not run the script again."""
+    script = write("import matheur as mh\nprint(mh.solve(mh.generate('phub', n=5), 'mip').status)", "script.py")
+    assert subprocess.run([sys.executable, script], capture_output=True, text=True).stdout == "optimal\n"
+
+
+_INTERRUPTED_AT_FIRST_SOLUTION = """
+import os, signal, time
+from matheur.cli.app import main
+from matheur.core.ledger import Ledger
+signal.signal(signal.SIGINT, signal.default_int_handler)
+offer = Ledger.offer
+def offer_then_interrupt(ledger, solution):
+    Ledger.offer = offer
+    offer(ledger, solution)
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(60)
+Ledger.offer = offer_then_interrupt
+main()
+"""
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
+@pytest.mark.parametrize("method", ["heuristic", "mip"])
+def test_ctrl_c_prints_and_saves_the_best_solution(tmp_path, method):
+    """And exits with 130."""
+    mh.save(mh.generate("phub", n=15), tmp_path / "n.json")
+    arguments = ["solve", "phub", "n.json", f"--method={method}", "--time-limit=600", "--output=r.json"]
+    arguments += ["--set=formulation=paper"] * (method == "mip")
+    command = [sys.executable, "-c", _INTERRUPTED_AT_FIRST_SOLUTION, *arguments]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stderr, method in done.stdout) == (130, "", True)
+    result = mh.read_result(tmp_path / "r.json")
+    assert (result.stopped_by, result.status) == ("interrupt", "feasible")

@@ -1,0 +1,39 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from matheur.cli.app import run
+
+settings.register_profile(
+    "quick", max_examples=25, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=500, derandomize=False)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture
+def data():
+    """The folder of public benchmark files."""
+    folder = Path(os.environ.get("MATHEUR_DATA", "no such folder"))
+    if not folder.is_dir():
+        pytest.skip("MATHEUR_DATA is not set")
+    return folder.resolve()
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="input.txt"):
+        content = content if isinstance(content, str | bytes) else json.dumps(content)
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process; returns its status, standard output and standard error."""
+    return lambda *arguments: (run([str(argument) for argument in arguments]), *capsys.readouterr())
