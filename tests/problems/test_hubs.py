@@ -67,6 +67,19 @@ def test_the_bound_finds_the_optimum_behind_a_worse_incumbent(network, rank):
     assert (run.objective, run.bound) == (close(priced[0][0]), close(priced[0][0]))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_pairs_without_weight_do_not_spoil_the_robust_bound(seed):
+    """Such a pair gains weight when the order of the rises changes, and its tolls then count."""
+    rng = np.random.default_rng(seed)
+    for _ in range(40):
+        flow, deviation = (rng.integers(0, 10, (8, 8)) * (rng.random((8, 8)) < share) for share in (0.1, 0.6))
+        network = mh.RobustHubNetwork(flow, rng.integers(0, 3, (8, 8)), 3, 3, 1, 2, deviation=deviation, gamma=1)
+        priced = [(mh.check(network, {"hubs": hubs}).objective, hubs) for hubs in itertools.combinations(range(8), 3)]
+        run = run_for(network, mh.HubSet(max(priced)[1]))
+        problem_of(network).bound(network, run)
+        assert run.bound == close(min(priced)[0])
+
+
 @given(any_network)
 def test_the_heuristics_find_tiny_optima(network):
     """Their incremental costs must steer as the true ones do."""

@@ -137,7 +137,7 @@ def recentre(rates: Rates, traffic: Traffic, state: Clusters) -> int:
             for node in members:
                 price += _access_cost(rates, traffic, node, hub)
             if price < lowest:
-                best, lowest = hub, price
+                best, lowest = int(hub), price
             if hub == state.hubs[cluster]:
                 now = price
         if lowest < now - _MIN_GAIN * abs(now):

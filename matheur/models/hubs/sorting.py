@@ -1,6 +1,7 @@
 """Linear forms of a weighted sum of sorted terms."""
 
 import math
+import operator
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -15,8 +16,8 @@ def add_largest_sums(block: Model, terms: Sequence[Relation], budget_weights: Fl
     budgets = [budget for budget in np.flatnonzero(budget_weights).tolist() if budget > 0]
     if len(budgets) <= _comparators_per_term(len(terms)):
         return _by_duals(block, terms, {budget: float(budget_weights[budget]) for budget in budgets})
-    rank_weights: list[float] = np.cumsum(budget_weights[::-1])[::-1][1:].tolist()
-    return pyo.quicksum(weight * term for weight, term in zip(rank_weights, _by_network(block, terms), strict=False))
+    rank_weights = np.cumsum(budget_weights[::-1])[::-1][1:].tolist()
+    return pyo.quicksum(map(operator.mul, rank_weights, _by_network(block, terms)))
 
 
 def largest_sums_nonzeros(terms: int, budget_weights: Floats) -> float:
