@@ -104,6 +104,14 @@ class Run:
     def prove_unbounded(self, reason: str) -> None:
         self._ledger.conclude("unbounded", reason)
 
+    def finish(self, reason: str) -> None:
+        """End the whole run, with this as its `stopped_by`."""
+        self._ledger.stop(reason)
+
+    def cancel(self) -> None:
+        """End this part, and the parts made from it."""
+        self._cancelled = True
+
     def note(self, text: str) -> None:
         """Tell the user something; it appears in `Result.notes`."""
         self._ledger.note(text)
@@ -130,7 +138,7 @@ class Run:
                 task(part)
             except BaseException as error:
                 errors.append(error)
-                group._cancelled = True
+                group.cancel()
 
         threads = [threading.Thread(target=guarded, args=pair, daemon=True) for pair in zip(tasks, parts, strict=True)]
         for thread in threads:

@@ -5,7 +5,7 @@ from typing import Any
 from matheur.core.errors import InputError
 from matheur.core.files import PathLike
 from matheur.mip.export import require_model_path, write_model
-from matheur.mip.pyomo_model import compile_model
+from matheur.mip.pyomo_model import PyomoView
 from matheur.problems.exact import formulation_of, too_large
 from matheur.problems.registry import problem_of
 
@@ -21,5 +21,5 @@ def formulate(instance: Any, formulation: str | None = None) -> Any:
 def export(instance: Any, path: PathLike, formulation: str | None = None) -> None:
     """Write the instance's model as an .mps or .lp file."""
     require_model_path(path)
-    compiled = compile_model(formulate(instance, formulation))
-    write_model(compiled.matrix, compiled.column_names(), compiled.row_names(), path)
+    view = PyomoView(formulate(instance, formulation))
+    write_model(view.matrix, view.column_names, view.row_names, path)

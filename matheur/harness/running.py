@@ -3,11 +3,12 @@
 import contextlib
 import functools
 import importlib.metadata
+import json
 import math
 import os
 import platform
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from matheur.core.gap import OPTIMAL_GAP, Sense
@@ -54,21 +55,18 @@ class Task:
     """What to run, and how its result is labelled. `settings` go to the run; `shown` only into the result."""
 
     work: Callable[[Run], None]
-    check: Callable[[Any], Verdict]
-    sense: Sense
     problem: str
     instance: str
     method: str
-    settings: Mapping[str, Any]
     shown: Mapping[str, Any]
+    settings: Mapping[str, Any] = field(default_factory=dict)
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def execute(task: Task, limits: Limits, progress: Progress, ledger: Ledger | None = None) -> Result:
-    ledger = ledger or Ledger(task.check, task.sense, limits.gap)
+def execute(task: Task, limits: Limits, progress: Progress, ledger: Ledger) -> Result:
     run = Run(
         ledger,
         time_limit=limits.time_limit,
@@ -97,11 +95,16 @@ def execute(task: Task, limits: Limits, progress: Progress, ledger: Ledger | Non
             compile_time=ledger.clock.compile_time,
             solution=ledger.solution,
             trace=list(ledger.trace),
-            settings={**task.shown, **task.settings, **limits.shown()},
+            settings={**task.shown, **_plain(task.settings), **limits.shown()},
             versions=dict(_versions()),
             notes=list(ledger.notes),
             statistics=dict(ledger.statistics),
         )
+
+
+def _plain(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings may hold users' functions and variables, which a stored result cannot."""
+    return json.loads(json.dumps(settings, default=lambda value: getattr(value, "__name__", type(value).__name__)))
 
 
 @functools.cache

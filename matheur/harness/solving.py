@@ -7,6 +7,7 @@ from typing import Any
 
 from matheur.core.errors import InputError
 from matheur.core.instance import Instance
+from matheur.core.ledger import Ledger
 from matheur.core.result import Result
 from matheur.core.run import Run
 from matheur.core.settings import resolve
@@ -51,8 +52,9 @@ def solve(
             run.offer(start)
         chosen.function(nameless, run)
 
-    task = Task(work, partial(problem.check, instance), problem.sense, problem.name, name, method, settings, shown)
-    result = replace(execute(task, limits, progress), data=instance)
+    task = Task(work, problem.name, name, method, shown, settings)
+    ledger = Ledger(partial(problem.check, instance), problem.sense, limits.gap)
+    result = replace(execute(task, limits, progress, ledger), data=instance)
     return _without_solution(result) if chosen.bound_only and result.status != "infeasible" else result
 
 

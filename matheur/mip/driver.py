@@ -15,6 +15,7 @@ from matheur.mip.highs import model_arrays
 from matheur.mip.matrix import Matrix
 
 _POLL_SECONDS = 0.02
+_SLICE_SECONDS = 0.5
 # HiGHS can overrun its limit by seconds. It gets this long to answer before its process is ended.
 _GRACE_SECONDS = 0.3
 # The default relative gap, 1e-4, is no proof.
@@ -40,11 +41,16 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Exchange:
-    """What passes between the caller and HiGHS during a solve. `fetch` returns a new incumbent, if there is one."""
+    """What passes between the caller and HiGHS during a solve. `fetch` returns a new incumbent, if there is one.
+
+    With `meanwhile`, HiGHS pauses every half second or so and lends its core to that function, which is told for how
+    many seconds HiGHS had it.
+    """
 
     on_solution: Callable[[Floats], object] = lambda values: None
     on_bound: Callable[[float], object] = lambda bound: None
     fetch: Callable[[], Floats | None] = lambda: None
+    meanwhile: Callable[[float], object] | None = None
 
 
 def solve_matrix(
@@ -88,12 +94,15 @@ def _solve(matrix: Matrix, run: Run, start: Floats | None, exchange: Exchange, o
         limits["mip_max_nodes"] = min(run.iterations, _LARGEST_INT)
     # HiGHS accepts an infeasible start without a word, and then spends time on mending it.
     start = start if start is not None and matrix.admits(start) else None
+    request = {
+        "model": model_arrays(matrix, scale),
+        "start": start,
+        "options": {**_OPTIONS, **limits, **options},
+        "slice": _SLICE_SECONDS if exchange.meanwhile else math.inf,
+    }
     process = processes.acquire()
     try:
-        process.send(
-            "solve",
-            {"model": model_arrays(matrix, scale), "start": start, "options": {**_OPTIONS, **limits, **options}},
-        )
+        process.send("solve", request)
         outcome, reusable = _follow(process, run, exchange, scale)
     except BaseException:
         process.kill()
@@ -118,6 +127,9 @@ def _follow(process: processes.SolverProcess, run: Run, exchange: Exchange, scal
         elif kind == "bound":
             so_far = replace(so_far, bound=payload / scale)
             exchange.on_bound(payload / scale)
+        elif kind == "paused" and exchange.meanwhile is not None:
+            exchange.meanwhile(payload)
+            process.send("resume")
         if end == math.inf and run.stopped:
             process.send("stop")
             end = time.perf_counter() + _GRACE_SECONDS

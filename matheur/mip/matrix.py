@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from matheur.core.arrays import Flags, Floats
+from matheur.core.arrays import Flags, Floats, Ints
 from matheur.core.gap import Sense
 
 # HiGHS's own tolerance for bounds, rows and integrality.
@@ -58,6 +58,13 @@ class Matrix:
 
     def fixing(self, columns: Flags, values: Floats) -> Matrix:
         return replace(self, lower=np.where(columns, values, self.lower), upper=np.where(columns, values, self.upper))
+
+    def aiming_at(self, cost: Floats | float, offset: float = 0.0) -> Matrix:
+        """The same constraints with another objective, to be minimised."""
+        return replace(self, cost=np.zeros(self.width) + cost, offset=offset, sense="min")
+
+    def keeping_rows(self, kept: Flags | Ints) -> Matrix:
+        return replace(self, rows=self.rows[kept], row_lower=self.row_lower[kept], row_upper=self.row_upper[kept])
 
     def with_rows(self, rows: Floats | sparse.csr_array, lower: Floats | float, upper: Floats | float) -> Matrix:
         added = sparse.csr_array(rows if sparse.issparse(rows) else np.atleast_2d(rows))

@@ -24,6 +24,10 @@ class Formulation:
 
     HiGHS takes no lazy constraints. Where a model is too slow whole, `build_relaxed` leaves rows out, and
     `cuts(instance, model, solution)` yields those that matter at a solution, each as its terms and a lower limit.
+
+    For `vnd`, `neighbourhoods(instance, model)` replaces the default ones, and `around(instance, solution, rng)` gives
+    a smaller formulation that holds a solution, for when this one is large. A formulation that leaves out solutions
+    is not `exact`, and its bounds are never reported.
     """
 
     build: Callable[[Any], Model]
@@ -33,3 +37,6 @@ class Formulation:
     options: Mapping[str, Any] = field(default_factory=dict)
     build_relaxed: Callable[[Any], Model] | None = None
     cuts: Callable[[Any, Model, Any], Iterable[tuple[Assignments, float]]] = lambda instance, model, solution: ()
+    neighbourhoods: Callable[[Any, Model], list[Any]] | None = None
+    around: Callable[[Any, Any, Any], "Formulation"] | None = None
+    exact: bool = True

@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from matheur.core.abort import until_stopped
 from matheur.core.arrays import Floats
 from matheur.core.errors import InputError, unknown_name
 from matheur.core.run import Run
+from matheur.matheuristics.engine import Plan, conclude, search_matrix
 from matheur.mip import processes
-from matheur.mip.driver import Exchange, completed, solve_matrix
+from matheur.mip.driver import Exchange, Outcome, completed, solve_matrix
+from matheur.mip.view import ModelView
 from matheur.models.formulation import Formulation, Model
 from matheur.problems.problem import Problem
 
-if TYPE_CHECKING:
-    from matheur.mip.pyomo_model import Compiled
 
 # Pyomo needs about 250 bytes and 5 µs for each.
 MAX_NONZEROS = 8_000_000
+_COMFORTABLE_NONZEROS = 1_200_000
 
 
 def formulation_of(problem: Problem, name: str | None) -> Formulation:
@@ -46,24 +49,40 @@ class InstanceModel:
     instance: Any
     formulation: Formulation
     model: Model
-    compiled: Compiled
+    view: ModelView
 
     def __post_init__(self) -> None:
-        self.matrix = self.compiled.matrix
+        self.matrix = self.view.matrix
         self._cuts: set[bytes] = set()
 
     def vector(self, solution: Any, run: Run) -> Floats | None:
         assignments = self.formulation.encode(self.instance, self.model, solution)
-        return completed(self.matrix, self.compiled.vector(assignments), run)
+        return completed(self.matrix, self.view.vector(assignments), run)
 
     def solution(self, values: Floats) -> Any:
-        return self.formulation.decode(self.instance, self.model, self.compiled.reader(self.matrix.rounded(values)))
+        return self.formulation.decode(self.instance, self.model, partial(self.view.value, values=self.matrix.rounded(values)))
+
+    def exchange(self, run: Run) -> Exchange:
+        """Passes solutions and bounds to the run, and fetches each incumbent of the run that the matrix has not seen."""
+        known = None
+
+        def offer(values: Floats) -> None:
+            nonlocal known
+            solution = self.solution(values)
+            known = solution if run.offer(solution) else known
+
+        def fetch() -> Floats | None:
+            nonlocal known
+            known, before = run.solution, known
+            return None if known is before else self.vector(known, run)
+
+        return Exchange(offer, run.offer_bound if self.formulation.exact else lambda bound: None, fetch)
 
     def cut(self, solution: Any) -> bool:
         """Add the rows that a relaxed model lacks at this solution, and say whether any was new."""
         known = len(self._cuts)
         for terms, lower in self.formulation.cuts(self.instance, self.model, solution):
-            row = self.compiled.vector(terms)
+            row = self.view.vector(terms)
             if (key := hashlib.blake2b(row.tobytes()).digest()) not in self._cuts:
                 self._cuts.add(key)
                 self.matrix = self.matrix.with_rows(row, lower, math.inf)
@@ -72,18 +91,21 @@ class InstanceModel:
 
 def build_model(formulation: Formulation, instance: Any, run: Run) -> InstanceModel | None:
     """None, with a note to the user, if the model is too large or the run stops first."""
-    from matheur.mip.pyomo_model import compile_model
+    from matheur.mip.pyomo_model import PyomoView
 
     def build() -> InstanceModel:
         model = (formulation.build_relaxed or formulation.build)(instance)
-        return InstanceModel(instance, formulation, model, compile_model(model))
+        built = InstanceModel(instance, formulation, model, PyomoView(model))
+        if run.solution is not None:
+            built.cut(run.solution)
+        return built
 
     if reason := too_large(formulation, instance):
         run.note(reason)
         return None
     processes.start_ahead()
     built = until_stopped(run, build)
-    if built is None and run.remaining == 0:
+    if built is None and run.remaining == 0 and formulation.exact:
         run.note("the time ran out while the model was being built")
     return built
 
@@ -93,28 +115,47 @@ def solve_model(formulation: Formulation, instance: Any, run: Run) -> None:
     built = None if run.stopped else build_model(formulation, instance, run)
     if built is None:
         return
-    known = None
 
-    def offer(values: Floats) -> None:
-        nonlocal known
-        solution = built.solution(values)
-        known = solution if run.offer(solution) else known
+    def solve(exchange: Exchange) -> Outcome:
+        return solve_matrix(built.matrix, run, start=exchange.fetch(), exchange=exchange, options=formulation.options)
 
-    def fetch() -> Floats | None:
-        nonlocal known
-        if run.solution is known:
-            return None
-        known = run.solution
-        return built.vector(known, run)
+    _with_cuts(built, run, solve)
 
-    if run.solution is not None:
-        built.cut(run.solution)
+
+def search_model(formulation: Formulation, instance: Any, run: Run) -> None:
+    """MIP-neighbourhood search: on the whole model, or on one smaller model after another around the incumbent."""
+    if run.solution is None or formulation.around is None or formulation.nonzeros(instance) <= _COMFORTABLE_NONZEROS:
+        _search(formulation, instance, run)
+        return
+    while run.continues():
+        before = run.objective
+        nearby = formulation.around(instance, run.solution, run.rng)
+        if not _search(nearby, instance, run.part(seconds=max(10.0, run.remaining / 4))) and too_large(nearby, instance):
+            return
+        if run.objective == before and run.settings.get("driver") == "ordered" and not run.stopped:
+            run.finish("local-optimum")
+
+
+def _search(formulation: Formulation, instance: Any, run: Run) -> bool:
+    built = None if run.stopped else build_model(formulation, instance, run)
+    if built is None:
+        return False
+    own = formulation.neighbourhoods and formulation.neighbourhoods(instance, built.model)
+    settings = {"neighbourhoods": own or None, **run.settings}
+
+    def search(exchange: Exchange) -> Outcome:
+        return search_matrix(built.matrix, built.view, run, exchange, Plan(settings, exchange.fetch(), formulation.options))
+
+    _with_cuts(built, run, search)
+    return True
+
+
+def _with_cuts(built: InstanceModel, run: Run, solve: Callable[[Exchange], Outcome]) -> None:
+    """Solve again for as long as the answer shows a row that a relaxed model lacks."""
     while True:
-        known, exchange = None, Exchange(offer, run.offer_bound, fetch)
-        outcome = solve_matrix(built.matrix, run, start=fetch(), exchange=exchange, options=formulation.options)
-        if outcome.status != "optimal" or outcome.values is None or not built.cut(built.solution(outcome.values)):
+        outcome = solve(built.exchange(run))
+        ended = outcome.status in ("optimal", "local optimum")
+        if not ended or outcome.values is None or not built.cut(built.solution(outcome.values)):
             break
-    if outcome.status == "infeasible" and run.solution is None:
-        run.prove_infeasible("HiGHS proved that the model has no solution")
-    elif outcome.status == "unbounded":
-        run.prove_unbounded("HiGHS proved that the model is unbounded")
+    if built.formulation.exact:
+        conclude(outcome.status, built.matrix, built.view, run)

@@ -7,7 +7,8 @@ from typing import Any
 from matheur.core.errors import unknown_name
 from matheur.core.run import Run
 from matheur.core.settings import Setting
-from matheur.problems.exact import formulation_of, solve_model
+from matheur.matheuristics.engine import SEARCH_SETTINGS
+from matheur.problems.exact import formulation_of, search_model, solve_model
 from matheur.problems.problem import Method, Problem
 
 FORMULATION = Setting("formulation", str, "which model: strong (default) or paper")
@@ -26,6 +27,8 @@ def methods_of(problem: Problem) -> dict[str, Method]:
         "heuristic": problem.heuristic and Method(problem.heuristic, "the best search without a MIP solver"),
         "mip": models and on_model(partial(_mip, problem), "HiGHS alone on the Pyomo model"),
         "warm-mip": searches and models and on_model(partial(_warm_mip, problem), "HiGHS, started from the heuristic"),
+        "vnd": models
+        and on_model(partial(_vnd, problem), "MIP neighbourhoods, from the heuristic", settings=(FORMULATION, *SEARCH_SETTINGS)),
         "bound": problem.bound and Method(partial(_bound, problem), "the scalable bound alone", bound_only=True),
     }
     own = {name: method if isinstance(method, Method) else Method(method) for name, method in problem.methods.items()}
@@ -60,6 +63,11 @@ def _warm_mip(problem: Problem, instance: Any, run: Run) -> None:
     _mip(problem, instance, run)
 
 
+def _vnd(problem: Problem, instance: Any, run: Run) -> None:
+    open_with_heuristic(problem, instance, run)
+    search_model(formulation_of(problem, run.settings.get("formulation")), instance, run)
+
+
 def _bound(problem: Problem, instance: Any, run: Run) -> None:
     open_with_heuristic(problem, instance, run)
     _dual(problem, instance, run)
@@ -71,7 +79,7 @@ def _dual(problem: Problem, instance: Any, run: Run) -> None:
     if problem.bound is not None and run.solution is not None:
         problem.bound(instance, run)
     elif problem.formulations is not None:
-        _mip(problem, instance, run)
+        search_model(formulation_of(problem, None), instance, run)
 
 
 def _auto(problem: Problem, instance: Any, run: Run) -> None:

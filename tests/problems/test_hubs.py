@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import matheur as mh
 from matheur.mip.driver import solve_matrix
-from matheur.mip.pyomo_model import compile_model
+from matheur.mip.pyomo_model import PyomoView
 from matheur.models.hubs import single_allocation
 from matheur.models.hubs.sorting import merge_exchange
 from matheur.problems.registry import problem_of
@@ -44,7 +44,7 @@ def test_models_agree_with_exhaustive_search(network, formulation):
 @given(robust_networks())
 def test_the_exported_robust_model_is_whole(network):
     """`mip` adds cuts as it goes; users' own solvers get a model that needs none."""
-    outcome = solve_matrix(compile_model(mh.formulate(network)).matrix, blank_run())
+    outcome = solve_matrix(PyomoView(mh.formulate(network)).matrix, blank_run())
     assert outcome.bound == close(priced_solutions(network)[0][0])
 
 

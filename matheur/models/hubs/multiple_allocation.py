@@ -11,6 +11,7 @@ from matheur.heuristics.hubs.hub_sets import HubSetSearch
 from matheur.instances.hubs.network import HubSet, RobustHubNetwork
 from matheur.instances.hubs.objective import SortedObjective
 from matheur.models.formulation import STRAIGHT_TO_THE_LP, Assignments, Formulation, Model, Relation, ValueOf
+from matheur.models.hubs.candidates import candidate_sites
 from matheur.models.hubs.sorting import add_largest_sums, largest_sums_nonzeros
 
 Path = tuple[int, int]
@@ -113,25 +114,29 @@ def _decode(network: RobustHubNetwork, model: Model, value_of: ValueOf) -> HubSe
     return HubSet([site for site, chosen in model.hub.items() if value_of(chosen) > 0.5])
 
 
-def _nonzeros(network: RobustHubNetwork, strong: bool) -> float:
+def _nonzeros(network: RobustHubNetwork, strong: bool, sites: Sequence[int] | None = None) -> float:
     pairs = np.argwhere(network.flow + network.deviations)
-    paths = float(network.n**2)
-    if strong and len(pairs) and network.n <= 200:
+    chosen = np.arange(network.n) if sites is None else np.array(sites)
+    paths = float(len(chosen) ** 2)
+    if strong and len(pairs) and len(chosen) <= 200:
         sample = pairs[:: max(1, len(pairs) // 23)]
-        paths = float(np.mean([len(_path_costs(network, pair, np.arange(network.n), True)) for pair in sample]))
+        paths = float(np.mean([len(_path_costs(network, pair, chosen, True)) for pair in sample]))
     objective = SortedObjective(network)
     return 4 * len(pairs) * paths + largest_sums_nonzeros(len(objective.pairs), objective.budget_weights)
 
 
-FORMULATIONS = {
-    name: Formulation(
-        partial(path_model, strong=strong),
+def _formulation(strong: bool, sites: Sequence[int] | None = None) -> Formulation:
+    return Formulation(
+        partial(path_model, sites=sites, strong=strong),
         _encode,
         _decode,
-        partial(_nonzeros, strong=strong),
+        partial(_nonzeros, strong=strong, sites=sites),
         options=STRAIGHT_TO_THE_LP if strong else {},
-        build_relaxed=partial(path_model, strong=strong, relaxed=True),
+        build_relaxed=partial(path_model, sites=sites, strong=strong, relaxed=True),
         cuts=_sorted_cuts,
+        around=lambda network, solution, rng: _formulation(True, candidate_sites(network, solution.hubs, 4, rng)),
+        exact=sites is None,
     )
-    for name, strong in (("strong", True), ("paper", False))
-}
+
+
+FORMULATIONS = {"strong": _formulation(strong=True), "paper": _formulation(strong=False)}

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pyomo.core as pyo
@@ -11,6 +12,7 @@ from matheur.instances.hubs.network import HubAllocation, HubNetwork
 from matheur.instances.hubs.objective import access_costs
 from matheur.instances.hubs.regions import regions
 from matheur.models.formulation import STRAIGHT_TO_THE_LP, Assignments, Formulation, Model, Relation, ValueOf
+from matheur.models.hubs.candidates import candidate_sites
 
 # The strong model has a region for each node if that takes no more routing variables than the first figure.
 # Otherwise its LP is no longer tight, and has to be small enough to branch on.
@@ -95,9 +97,9 @@ def _commodities(network: HubNetwork, sites: int) -> list[tuple[int, float, dict
 
 
 def _region_count(network: HubNetwork, sites: int) -> int:
-    if (network.n * sites) ** 2 / 2 <= _PATH_BUDGET:
+    if network.n**4 / 2 <= _PATH_BUDGET:
         return network.n
-    return max(1, _ROUTE_BUDGET // (network.n * sites**2))
+    return min(network.n, max(1, _ROUTE_BUDGET // (network.n * sites**2)))
 
 
 def _allocation_model(network: HubNetwork, sites: Sequence[int]) -> Model:
@@ -131,11 +133,19 @@ def _decode(network: HubNetwork, model: Model, value_of: ValueOf) -> HubAllocati
     return HubAllocation(sorted(set(allocation)), allocation)
 
 
-def _region_nonzeros(network: HubNetwork) -> float:
-    return network.n**3 * (2 * _region_count(network, network.n) + 1)
+def _region_nonzeros(network: HubNetwork, sites: int | None = None) -> float:
+    sites = sites or network.n
+    regions_each = _region_count(network, sites)
+    return network.n * sites * (network.n + sites * (regions_each if regions_each == network.n else 2 * regions_each))
+
+
+def _around(network: HubNetwork, solution: HubAllocation, rng: np.random.Generator) -> Formulation:
+    sites = candidate_sites(network, solution.hubs, max(4, network.p // 2), rng)
+    nonzeros = partial(_region_nonzeros, sites=len(sites))
+    return Formulation(partial(region_model, sites=sites), _encode, _decode, nonzeros, exact=False)
 
 
 FORMULATIONS = {
-    "strong": Formulation(region_model, _encode, _decode, _region_nonzeros, STRAIGHT_TO_THE_LP),
-    "paper": Formulation(flow_model, _encode, _decode, lambda network: 4 * network.n**3),
+    "strong": Formulation(region_model, _encode, _decode, _region_nonzeros, STRAIGHT_TO_THE_LP, around=_around),
+    "paper": Formulation(flow_model, _encode, _decode, lambda network: 4 * network.n**3, around=_around),
 }

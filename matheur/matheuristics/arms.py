@@ -1,0 +1,61 @@
+"""Trying a neighbourhood, and keeping its record."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from matheur.core.arrays import Floats
+from matheur.core.run import Run
+from matheur.matheuristics.neighbourhood import Neighbourhood, Step
+from matheur.matheuristics.state import Search
+from matheur.mip.view import ModelView
+
+
+class Attempt(NamedTuple):
+    """`values` is the sub-MIP's best solution; `effort` is seconds, or an estimate of them in a run without a clock."""
+
+    values: Floats | None
+    improved: bool
+    exhausted: bool
+    effort: float
+
+
+@dataclass
+class Arm:
+    neighbourhood: Neighbourhood
+    view: ModelView
+    size: float
+    turn: int = 0
+    calls: int = 0
+    improvements: int = 0
+    exhausted: int = 0
+    gain: float = 0.0
+    seconds: float = 0.0
+
+    def attempt(self, search: Search, values: Floats, run: Run, seconds: float, turn: int | None = None) -> Attempt | None:
+        """Solve one sub-MIP around `values`. None if the neighbourhood has nothing to propose."""
+        started, before = run.elapsed, search.cost(values)
+        step = Step(self.size, self.turn if turn is None else turn, run.rng, values, search, self.view)
+        self.turn += 1
+        part = self.neighbourhood.propose(step)
+        if part is None:
+            return None
+        # Under another objective, as in proximity search, the first solution is what was wanted.
+        aside = part.cost is not search.matrix.cost
+        outcome = search.solve_part(part, run, seconds, values, {"mip_max_improving_sols": 1} if aside else {})
+        found = None if outcome.values is None else search.cleaned(outcome.values, run)
+        if aside and found is not None:
+            polished = search.solve_part(search.freeing(search.integers[:0], found), run, seconds, found).values
+            found = found if polished is None else search.cleaned(polished, run)
+        gain = 0.0 if found is None else before - search.cost(found)
+        improved, exhausted = gain > 1e-9 * abs(before) + 1e-12, outcome.status in ("optimal", "infeasible")
+        self.calls += 1
+        self.improvements += improved
+        self.exhausted += exhausted
+        self.gain += gain * improved
+        self.seconds += run.elapsed - started
+        effort = run.elapsed - started if run.remaining < math.inf else 0.05 + outcome.nodes / 300
+        return Attempt(found, improved, exhausted or (aside and improved), effort)
+
+    def record(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("calls", "improvements", "gain", "exhausted", "seconds", "size")}

@@ -1,0 +1,52 @@
+"""From what the user lists as neighbourhoods to those that the search runs."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from matheur.core.errors import InputError, unknown_name
+from matheur.core.settings import split_list
+from matheur.matheuristics.generic import GENERIC
+from matheur.matheuristics.groups import ByIndex, Grouping, found_neighbourhoods
+from matheur.matheuristics.neighbourhood import Neighbourhood, Step
+from matheur.mip.matrix import Matrix
+from matheur.mip.view import ModelView
+
+
+def chosen_neighbourhoods(wanted: Any, view: ModelView, found: Sequence[Grouping]) -> list[Neighbourhood]:
+    """Takes names, results of `free` and `window`, and functions. "indices" stands for those found in the model."""
+    if wanted is None:
+        wanted = ["indices", *GENERIC]
+    listed = split_list(wanted) if isinstance(wanted, str) else wanted if isinstance(wanted, Iterable) else [wanted]
+    chosen = [neighbourhood for entry in listed for neighbourhood in _resolved(entry, view, found)]
+    if not chosen:
+        raise InputError("there is no neighbourhood to search: the list is empty, or the model has no indices")
+    seen: Counter[str] = Counter()
+    for position, neighbourhood in enumerate(chosen):
+        seen[neighbourhood.name] += 1
+        if seen[neighbourhood.name] > 1:
+            chosen[position] = replace(neighbourhood, name=f"{neighbourhood.name} #{seen[neighbourhood.name]}")
+    return chosen
+
+
+def _resolved(entry: Any, view: ModelView, found: Sequence[Grouping]) -> list[Neighbourhood]:
+    if isinstance(entry, Neighbourhood):
+        return [entry]
+    if isinstance(entry, ByIndex):
+        return [entry.bind(view)]
+    if isinstance(entry, str):
+        if entry not in ("indices", *GENERIC):
+            raise unknown_name("neighbourhood", entry, ["indices", *GENERIC])
+        return found_neighbourhoods(found) if entry == "indices" else [GENERIC[entry]]
+    if not callable(entry) or hasattr(entry, "is_indexed"):
+        raise InputError(f"a neighbourhood is a name, a function, free(...) or window(...), not {type(entry).__name__}")
+    return [_from_function(entry)]
+
+
+def _from_function(function: Callable[[Step], Any]) -> Neighbourhood:
+    def propose(step: Step) -> Matrix | None:
+        variables = function(step)
+        return None if variables is None else step.freeing(step.view.columns(variables))
+
+    return Neighbourhood(getattr(function, "__name__", "own"), propose)

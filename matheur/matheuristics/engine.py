@@ -1,0 +1,163 @@
+"""MIP-neighbourhood search from start to proof: the one engine behind `improve` and every problem's `vnd`."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from matheur.core.arrays import Floats, Ints
+from matheur.core.run import Run
+from matheur.core.settings import Setting, one_of, positive, unchanged
+from matheur.matheuristics.adaptive import E, Learner, Walker
+from matheur.matheuristics.arms import Arm
+from matheur.matheuristics.choice import chosen_neighbourhoods
+from matheur.matheuristics.conflict import explain_infeasibility
+from matheur.matheuristics.groups import ByIndex, found_groupings
+from matheur.matheuristics.ordered import descend
+from matheur.matheuristics.starts import find_start, repair
+from matheur.matheuristics.state import Search
+from matheur.mip import processes
+from matheur.mip.driver import Exchange, Outcome
+from matheur.mip.matrix import Matrix
+from matheur.mip.view import ModelView
+
+SEARCH_SETTINGS = (
+    Setting("driver", one_of("adaptive", "ordered"), "learn which neighbourhood pays, or descend in order", "adaptive"),
+    Setting("neighbourhoods", unchanged, "which to search, such as indices,rins,graph (default: all)"),
+    Setting("sub_time_limit", positive, "seconds for a sub-MIP (default: set by the search)"),
+)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`settings` are those of SEARCH_SETTINGS. `options` go to HiGHS when it works on the whole matrix."""
+
+    settings: Mapping[str, Any]
+    start: Floats | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+def search_matrix(matrix: Matrix, view: ModelView, run: Run, exchange: Exchange, plan: Plan) -> Outcome:
+    """Search until the run stops or there is no more to do; solutions and valid bounds go through `exchange`.
+
+    The status is optimal, infeasible, unbounded, "local optimum" or limit.
+    """
+    processes.start_ahead(run.threads + 1)
+    engine = _Engine(Search(matrix, exchange), view, plan, run)
+    try:
+        if plan.start is not None:
+            repair(engine.search, plan.start, run, min(max(4 * engine.seconds, 2), run.remaining / 6))
+        (engine.ordered if plan.settings.get("driver") == "ordered" else engine.adaptive)(run.part())
+    finally:
+        run.statistics["neighbourhoods"] = {arm.neighbourhood.name: arm.record() for arm in engine.arms}
+        run.statistics["solver_seconds"] = run.statistics.get("solver_seconds", 0) + engine.search.solver_seconds
+    return Outcome(engine.status, engine.search.best)
+
+
+def conclude(status: str, matrix: Matrix, view: ModelView, run: Run) -> None:
+    """Tell the run how the search ended, where the matrix stands for its whole problem."""
+    if status == "infeasible" and run.solution is None:
+        run.prove_infeasible(explain_infeasibility(matrix, view, run))
+    elif status == "unbounded":
+        run.prove_unbounded("the objective can improve without limit")
+    elif status == "local optimum":
+        run.finish("local-optimum")
+
+
+class _Engine:
+    def __init__(self, search: Search, view: ModelView, plan: Plan, run: Run) -> None:
+        self.search, self.plan, self.status = search, plan, "limit"
+        found, wanted = found_groupings(view), plan.settings.get("neighbourhoods")
+        self.arms = [Arm(one, view, one.size) for one in chosen_neighbourhoods(wanted, view, found)]
+        own = [entry.grouping(view) for entry in wanted if isinstance(entry, ByIndex)] if isinstance(wanted, list) else []
+        self.stages: list[Ints] = next((grouping.groups for grouping in [*own, *found]), [])
+        self.seconds = plan.settings.get("sub_time_limit") or min(1.0, max(0.1, run.remaining / E("D", 100)))
+        self.learner = Learner(search, self.arms, self.seconds)
+        self.progress: list[tuple[float, float]] = []
+
+    def ordered(self, run: Run) -> None:
+        self.search.relax(run.part(seconds=run.remaining / 4))
+        if self.search.best is None or not len(self.search.integers):
+            self._race_to_a_start(run)
+        seconds = self.plan.settings.get("sub_time_limit") or min(5.0, run.remaining / 10)
+        if self.status == "limit" and self.search.best is not None and descend(self.search, self.arms, run, seconds):
+            self.status = "local optimum"
+
+    def adaptive(self, run: Run) -> None:
+        """One thread takes turns between the whole matrix, for the bound, and sub-MIPs. The others solve sub-MIPs."""
+        if run.remaining == math.inf and run.iterations is not None:
+            self._without_a_clock(run)
+            return
+
+        def lead(lane: Run) -> None:
+            walker = Walker(self.learner, lane)
+            self._solve_whole(lane, lambda used: self._lend(walker, used, alone=run.threads == 1))
+            if self.status != "limit":
+                run.cancel()
+            self._walk(lane)
+
+        run.in_parallel(lead, *[self._follow] + [self._walk] * (run.threads - 2) if run.threads > 1 else [])
+
+    def _without_a_clock(self, run: Run) -> None:
+        self.search.relax(run)
+        self._solve_whole(run.part(threads=1), None, mip_max_nodes=1 + (run.iterations or 0))
+        if self.status == "limit":
+            find_start(self.search, self.stages, run, self.seconds)
+            run.on_every_thread(self._walk)
+
+    def _race_to_a_start(self, run: Run) -> None:
+        self._solve_whole(run.part(seconds=max(1.0, run.remaining / 10)), None, mip_max_improving_sols=1)
+        if self.status == "limit":
+            find_start(self.search, self.stages, run, self.seconds)
+
+    def _follow(self, lane: Run) -> None:
+        self.search.relax(lane.part(seconds=lane.remaining / E("R", 20)))
+        find_start(self.search, self.stages, lane, self.seconds)
+        self._walk(lane)
+
+    def _walk(self, lane: Run) -> None:
+        walker = Walker(self.learner, lane)
+        while len(self.search.integers) and not (lane.stopped or lane.out_of_iterations):
+            if not walker.step():
+                if lane.remaining == math.inf:
+                    return
+                time.sleep(0.02)
+
+    def _solve_whole(self, run: Run, meanwhile: Any, **options: Any) -> None:
+        search, known = self.search, self.search.best
+
+        def offer(values: Floats) -> None:
+            nonlocal known
+            if (solution := search.offer(values, run)) is search.best:
+                known = solution
+
+        def fetch() -> Floats | None:
+            nonlocal known
+            known, before = search.best, known
+            return None if known is before else known
+
+        exchange = Exchange(offer, search.offer_bound, fetch, meanwhile)
+        options = {"mip_max_nodes": 10**9, **self.plan.options, **options}
+        status = search.solve(search.matrix, run, start=known, exchange=exchange, options=options).status
+        if status == "unbounded or infeasible":
+            feasible = search.solve(search.matrix.aiming_at(0.0), run).status
+            status = {"optimal": "unbounded", "infeasible": "infeasible"}.get(feasible, "limit")
+        if status in ("optimal", "unbounded") or (status == "infeasible" and search.best is None):
+            self.status = status
+
+    def _lend(self, walker: Walker, used: float, alone: bool) -> None:
+        """Use the core while the search of the whole matrix waits: for longer when that is far from a proof."""
+        search, run = self.search, walker.run
+        self.progress.append(((self.progress[-1][0] if self.progress else 0) + used, search.bound))
+        spent = self.progress[-1][0]
+        then, bound_then = next(point for point in self.progress if point[0] >= spent / 2)
+        rate = (search.bound - bound_then) / (spent - then) if spent > then else math.inf
+        hopeful = spent < 2 or not search.best_cost - search.bound > 2 * rate * run.remaining
+        end = run.elapsed + used * ((0.7 if alone else 0.0) if hopeful else E("L", 3))
+        if alone and len(self.progress) == 1:
+            search.relax(run.part(seconds=run.remaining / 20))
+        if search.best is None and alone:
+            find_start(search, self.stages, run.part(seconds=end - run.elapsed), max(self.seconds, spent / 4))
+        while run.elapsed < end and len(search.integers) and walker.step():
+            pass

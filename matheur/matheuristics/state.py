@@ -1,0 +1,112 @@
+"""What the threads of one search share."""
+
+import math
+import threading
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from matheur.core.arrays import Flags, Floats, Ints
+from matheur.core.gap import sign_of
+from matheur.core.run import Run
+from matheur.mip.driver import Exchange, Outcome, completed, solve_matrix
+from matheur.mip.matrix import Matrix
+
+_ELITE = 12
+# A sub-MIP is short, and has a start: HiGHS's preparations for a long search do not pay in it.
+_SUB_MIP = {"mip_heuristic_run_feasibility_jump": False, "mip_find_analytic_centre": False, "mip_detect_symmetry": False}
+
+
+class Search:
+    """The matrix, its best solutions and its LP relaxation. Solutions and bounds pass on through `outside`."""
+
+    def __init__(self, matrix: Matrix, outside: Exchange) -> None:
+        self.matrix, self.outside = matrix, outside
+        self.integers = np.flatnonzero(matrix.integer & (matrix.lower < matrix.upper))
+        self.elite: list[tuple[float, Floats]] = []
+        self.relaxation: Outcome | None = None
+        self.bound = -math.inf
+        self.solver_seconds = 0.0
+        self._lock = threading.Lock()
+
+    @property
+    def best(self) -> Floats | None:
+        return self.elite[0][1] if self.elite else None
+
+    @property
+    def best_cost(self) -> float:
+        return self.elite[0][0] if self.elite else math.inf
+
+    @cached_property
+    def by_column(self) -> sparse.csc_array:
+        return self.matrix.rows.tocsc()
+
+    def cost(self, values: Floats) -> float:
+        """The objective, with the sign that makes less better."""
+        return sign_of(self.matrix.sense) * self.matrix.objective(values)
+
+    def cleaned(self, values: Floats, run: Run) -> Floats | None:
+        """A solution with exactly whole integers. Rounding can break a big-M row, which an LP may mend."""
+        whole = np.clip(self.matrix.rounded(values), self.matrix.lower, self.matrix.upper)
+        if self.matrix.admits(whole):
+            return whole
+        mended = completed(self.matrix, values, run)
+        return mended if mended is not None and self.matrix.admits(mended) else None
+
+    def offer(self, values: Floats, run: Run) -> Floats | None:
+        """Keep a solution if it is among the best. Returns it cleaned, or None if it is infeasible."""
+        solution = self.cleaned(values, run)
+        if solution is None:
+            return None
+        cost, decisions = self.cost(solution), solution[self.integers]
+        with self._lock:
+            is_best = cost < self.best_cost
+            others = [entry for entry in self.elite if not np.array_equal(entry[1][self.integers], decisions)]
+            if len(others) == len(self.elite) or is_best:
+                self.elite = sorted([*others, (cost, solution)], key=lambda entry: entry[0])[:_ELITE]
+        if is_best:
+            self.outside.on_solution(solution)
+        return solution
+
+    def offer_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, sign_of(self.matrix.sense) * bound)
+        self.outside.on_bound(bound)
+
+    def solve(self, matrix: Matrix, run: Run, **how: Any) -> Outcome:
+        outcome = solve_matrix(matrix, run, **how)
+        self.solver_seconds += outcome.seconds
+        return outcome
+
+    def solve_part(
+        self, part: Matrix, run: Run, seconds: float, start: Floats | None = None, options: Mapping[str, Any] | None = None
+    ) -> Outcome:
+        """Solve a restriction of the matrix and keep what it finds. Its bound is no bound of the whole, and stays here.
+
+        A run without a time limit counts nodes and not seconds, so that it can be repeated exactly.
+        """
+        limit = {"mip_max_nodes": math.ceil(300 * seconds)} if run.remaining == math.inf else {"mip_max_nodes": 10**9}
+        piece = run.part(seconds=math.inf if run.remaining == math.inf else seconds, threads=1)
+        exchange = Exchange(lambda values: self.offer(values, run))
+        tuned = _SUB_MIP if start is not None else {}
+        return self.solve(part, piece, start=start, exchange=exchange, options={**tuned, **limit, **(options or {})})
+
+    def relax(self, run: Run) -> Outcome:
+        """Solve the LP relaxation, for its bound and to guide neighbourhoods."""
+        large = self.matrix.rows.nnz > 50_000
+        outcome = self.solve(self.matrix.relaxed(), run.part(threads=1), options={"solver": "ipm" if large else "simplex"})
+        if outcome.status == "optimal" and outcome.bound is not None and outcome.values is not None:
+            self.relaxation = outcome
+            self.offer_bound(outcome.bound)
+        return outcome
+
+    def mask(self, columns: Ints) -> Flags:
+        chosen = np.zeros(self.matrix.width, dtype=bool)
+        chosen[columns] = True
+        return chosen
+
+    def freeing(self, columns: Ints, values: Floats) -> Matrix:
+        """The matrix with every integer variable but `columns` fixed at `values`. Continuous ones stay free."""
+        return self.matrix.fixing(self.matrix.integer & ~self.mask(columns), values)
