@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matheur.core.settings import Setting as Setting
     from matheur.core.verdict import Verdict as Verdict
     from matheur.harness.comparing import compare as compare
+    from matheur.harness.fronts import pareto as pareto
     from matheur.harness.improving import improve as improve
     from matheur.harness.instances import generate as generate
     from matheur.harness.instances import read as read
@@ -42,25 +43,26 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _EXPORTS = {
-    "core.errors": ('InputError', 'InvalidBoundError', 'MatheurError'),
-    "core.instance": ('Instance',),
-    "core.result": ('Result',),
-    "core.run": ('Run',),
-    "core.settings": ('Setting',),
-    "core.verdict": ('Verdict',),
-    "harness.comparing": ('compare',),
-    "harness.improving": ('improve',),
-    "harness.instances": ('generate', 'read', 'save'),
-    "harness.modelling": ('export', 'formulate'),
-    "harness.plotting": ('plot', 'plot_trace'),
-    "harness.solutions": ('check', 'read_result'),
-    "harness.solving": ('solve',),
-    "harness.varying": ('sensitivity',),
-    "instances.hubs.network": ('HubAllocation', 'HubNetwork', 'HubSet', 'RobustHubNetwork'),
-    "matheuristics.groups": ('free', 'window'),
-    "models.formulation": ('Formulation',),
-    "problems.problem": ('Method', 'Problem'),
-    "problems.registry": ('register',),
+    "core.errors": ("InputError", "InvalidBoundError", "MatheurError"),
+    "core.instance": ("Instance",),
+    "core.result": ("Result",),
+    "core.run": ("Run",),
+    "core.settings": ("Setting",),
+    "core.verdict": ("Verdict",),
+    "harness.comparing": ("compare",),
+    "harness.fronts": ("pareto",),
+    "harness.improving": ("improve",),
+    "harness.instances": ("generate", "read", "save"),
+    "harness.modelling": ("export", "formulate"),
+    "harness.plotting": ("plot", "plot_trace"),
+    "harness.solutions": ("check", "read_result"),
+    "harness.solving": ("solve",),
+    "harness.varying": ("sensitivity",),
+    "instances.hubs.network": ("HubAllocation", "HubNetwork", "HubSet", "RobustHubNetwork"),
+    "matheuristics.groups": ("free", "window"),
+    "models.formulation": ("Formulation",),
+    "problems.problem": ("Method", "Problem"),
+    "problems.registry": ("register",),
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = list(_MODULE_OF)

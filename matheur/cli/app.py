@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import matheur
-from matheur.cli import file_commands, listing, run_commands
+from matheur.cli import file_commands, listing, model_commands, run_commands
 from matheur.cli.output import BAD_INPUT, INTERRUPTED, NO_SOLUTION
 from matheur.core.clock import COMPILATION
 from matheur.core.errors import InputError, MatheurError
@@ -22,6 +22,7 @@ for _command in (
     listing.list_,
     run_commands.solve,
     run_commands.compare,
+    model_commands.improve,
     run_commands.sensitivity,
     file_commands.check,
     file_commands.plot,

@@ -1,9 +1,7 @@
 """MIP-neighbourhood search on a user's own model."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 

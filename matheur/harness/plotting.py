@@ -6,8 +6,10 @@ from matheur.core.errors import InputError
 from matheur.core.files import PathLike
 from matheur.core.result import Result
 from matheur.core.table import format_gap, format_number
+from matheur.harness.fronts import Front
 from matheur.harness.solutions import as_solution
 from matheur.plots.canvas import Picture, saved
+from matheur.plots.front import draw_front
 from matheur.plots.style import plain
 from matheur.plots.trace import draw_traces
 from matheur.problems.registry import problem_of
@@ -16,8 +18,12 @@ from matheur.problems.registry import problem_of
 def plot(result: Any, path: PathLike | None = None, *, instance: Any = None) -> Picture:
     """Draw a result's solution as a Matplotlib figure, and save it if `path` is given.
 
-    A bare solution, or a result read from a file, needs its `instance`.
+    A bare solution, or a result read from a file, needs its `instance`. A Pareto front is drawn as a curve.
     """
+    if isinstance(result, Front):
+        picture = Picture()
+        draw_front(result.points, result.against, picture.subplots())
+        return saved(picture, path)
     instance = result.data if instance is None and isinstance(result, Result) else instance
     if instance is None:
         raise InputError("plot takes a result of solve; for a solution or a stored result, also give instance=")

@@ -11,13 +11,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from matheur.core.gap import OPTIMAL_GAP, Sense
+from matheur.core.gap import OPTIMAL_GAP
 from matheur.core.ledger import Ledger, TracePoint
 from matheur.core.result import Result, status_of
 from matheur.core.run import Run
 from matheur.core.settings import convert, integer, real
 from matheur.core.supervise import supervise
-from matheur.core.verdict import Verdict
 from matheur.harness.progress import Progress, listening
 
 DEFAULT_TIME_LIMIT = 10.0

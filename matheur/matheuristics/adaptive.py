@@ -1,7 +1,6 @@
 """Large neighbourhood search that learns which neighbourhood pays, and how large each should be."""
 
 import math
-import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +10,6 @@ from matheur.core.run import Run
 from matheur.matheuristics.arms import Arm, Attempt
 from matheur.matheuristics.state import Search
 
-E = lambda k, d: float(os.environ.get(k, d))
 _MEMORY = 0.9
 
 
@@ -32,18 +30,17 @@ class Learner:
     @property
     def seconds(self) -> float:
         """The limit of a sub-MIP: it rises while nothing is gained, and never falls below what an LP alone takes."""
-        return max(self.base_seconds * (1 + E("G", 0.05) * self.fruitless / self.base_seconds), self.least_seconds)
+        return max(self.base_seconds + 0.05 * self.fruitless, self.least_seconds)
 
-    def step(self, values: Floats, run: Run, seconds: float | None = None) -> Attempt | None:
+    def step(self, values: Floats, run: Run) -> Attempt | None:
         rate = (self.reward + 0.15) / (self.effort + self.seconds)
         # Dividing by the pace shares out time, and not calls, in proportion to the rate.
         chance = rate**1.5 / np.maximum(self.pace, self.seconds / 20)
         for index in np.argsort(run.rng.exponential(size=len(chance)) / chance):
-            limit = seconds or self.seconds
+            limit = self.seconds
             if (attempt := self.arms[index].attempt(self.search, values, run, limit)) is not None:
                 self._learn(int(index), attempt, values)
-                if seconds is None:
-                    self._resize(int(index), attempt, limit)
+                self._resize(int(index), attempt, limit)
                 return attempt
         return None
 
@@ -62,17 +59,21 @@ class Learner:
             self.fruitless += attempt.effort
 
     def _resize(self, index: int, attempt: Attempt, limit: float) -> None:
-        """Grow after a sub-MIP that was solved early, and shrink after one that was not solved; less so at each turn."""
-        arm, grow = self.arms[index], attempt.exhausted and attempt.effort < E("F", 0.5) * limit
-        if attempt.improved and (not attempt.exhausted or attempt.effort > 0.1 * limit):
+        """Grow after a sub-MIP that was solved early, shrink after any other; by less after each reversal."""
+        arm, grow = self.arms[index], attempt.exhausted and attempt.effort < 0.5 * limit
+        if attempt.improved and attempt.exhausted and attempt.effort > 0.2 * limit:
             return
         if grow != self.grew[index]:
             self.stride[index], self.grew[index] = max(1.12, self.stride[index] ** 0.7), grow
-        odds = arm.size / (1.02 - arm.size) * self.stride[index] ** (1 if grow else -1)
-        smallest = 2 / len(self.search.integers)
-        arm.size = float(np.clip(1.02 * odds / (1 + odds), min(smallest, 1.0), 1.0))
-        if not attempt.exhausted and not attempt.improved and arm.size < max(0.03, 2 * smallest) and arm.size * len(self.search.integers) < 30:
-            self.least_seconds = 1.3 * limit
+        smallest, factor = min(1.0, 2 / len(self.search.integers)), self.stride[index] ** (1 if grow else -1)
+        for other in self.arms:
+            # A neighbourhood that has had few turns learns from the others, since a short run has few turns for each.
+            odds = other.size / (1.02 - other.size) * factor ** (1 if other is arm else 0.6 / (1 + other.calls) ** 2)
+            other.size = float(np.clip(1.02 * odds / (1 + odds), smallest, 1.0))
+        if attempt.exhausted:
+            self.least_seconds *= 0.95
+        elif not attempt.improved and arm.size < max(0.06, 2 * smallest) and arm.size * len(self.search.integers) < 40:
+            self.least_seconds = 1.5 * limit
 
 
 class Walker:
@@ -92,6 +93,10 @@ class Walker:
         if self.values is None or not self.run.continues():
             return False
         attempt = self.learner.step(self.values, self.run)
-        if attempt is not None and attempt.values is not None and search.cost(attempt.values) <= search.cost(self.values):
+        if (
+            attempt is not None
+            and attempt.values is not None
+            and search.cost(attempt.values) <= search.cost(self.values)
+        ):
             self.values = attempt.values
         return attempt is not None

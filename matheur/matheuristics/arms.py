@@ -32,7 +32,9 @@ class Arm:
     gain: float = 0.0
     seconds: float = 0.0
 
-    def attempt(self, search: Search, values: Floats, run: Run, seconds: float, turn: int | None = None) -> Attempt | None:
+    def attempt(
+        self, search: Search, values: Floats, run: Run, seconds: float, turn: int | None = None
+    ) -> Attempt | None:
         """Solve one sub-MIP around `values`. None if the neighbourhood has nothing to propose."""
         started, before = run.elapsed, search.cost(values)
         step = Step(self.size, self.turn if turn is None else turn, run.rng, values, search, self.view)

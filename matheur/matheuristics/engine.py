@@ -9,19 +9,21 @@ from typing import Any
 from matheur.core.arrays import Floats, Ints
 from matheur.core.run import Run
 from matheur.core.settings import Setting, one_of, positive, unchanged
-from matheur.matheuristics.adaptive import E, Learner, Walker
+from matheur.matheuristics.adaptive import Learner, Walker
 from matheur.matheuristics.arms import Arm
 from matheur.matheuristics.choice import chosen_neighbourhoods
 from matheur.matheuristics.conflict import explain_infeasibility
 from matheur.matheuristics.groups import ByIndex, found_groupings
 from matheur.matheuristics.ordered import descend
-from matheur.matheuristics.starts import find_start, repair
+from matheur.matheuristics.starts import by_diving, by_reweighting, repair, ways_to_start
 from matheur.matheuristics.state import Search
 from matheur.mip import processes
 from matheur.mip.driver import Exchange, Outcome
 from matheur.mip.matrix import Matrix
 from matheur.mip.view import ModelView
 
+# Seconds of sub-MIPs for each second on the whole matrix, once a proof is out of reach.
+_LENDING = 5
 SEARCH_SETTINGS = (
     Setting("driver", one_of("adaptive", "ordered"), "learn which neighbourhood pays, or descend in order", "adaptive"),
     Setting("neighbourhoods", unchanged, "which to search, such as indices,rins,graph (default: all)"),
@@ -41,18 +43,21 @@ class Plan:
 def search_matrix(matrix: Matrix, view: ModelView, run: Run, exchange: Exchange, plan: Plan) -> Outcome:
     """Search until the run stops or there is no more to do; solutions and valid bounds go through `exchange`.
 
-    The status is optimal, infeasible, unbounded, "local optimum" or limit.
+    The status is optimal, infeasible, unbounded, local-optimum, iterations or limit.
     """
     processes.start_ahead(run.threads + 1)
-    engine = _Engine(Search(matrix, exchange), view, plan, run)
+    piece = run.part()
+    engine = _Engine(Search(matrix, exchange), view, plan, piece)
     try:
         if plan.start is not None:
             repair(engine.search, plan.start, run, min(max(4 * engine.seconds, 2), run.remaining / 6))
-        (engine.ordered if plan.settings.get("driver") == "ordered" else engine.adaptive)(run.part())
+        (engine.ordered if plan.settings.get("driver") == "ordered" else engine.adaptive)(piece)
     finally:
         run.statistics["neighbourhoods"] = {arm.neighbourhood.name: arm.record() for arm in engine.arms}
         run.statistics["solver_seconds"] = run.statistics.get("solver_seconds", 0) + engine.search.solver_seconds
-    return Outcome(engine.status, engine.search.best)
+    return Outcome(
+        "iterations" if engine.status == "limit" and piece.out_of_iterations else engine.status, engine.search.best
+    )
 
 
 def conclude(status: str, matrix: Matrix, view: ModelView, run: Run) -> None:
@@ -61,8 +66,8 @@ def conclude(status: str, matrix: Matrix, view: ModelView, run: Run) -> None:
         run.prove_infeasible(explain_infeasibility(matrix, view, run))
     elif status == "unbounded":
         run.prove_unbounded("the objective can improve without limit")
-    elif status == "local optimum":
-        run.finish("local-optimum")
+    elif status in ("local-optimum", "iterations"):
+        run.finish(status)
 
 
 class _Engine:
@@ -70,19 +75,23 @@ class _Engine:
         self.search, self.plan, self.status = search, plan, "limit"
         found, wanted = found_groupings(view), plan.settings.get("neighbourhoods")
         self.arms = [Arm(one, view, one.size) for one in chosen_neighbourhoods(wanted, view, found)]
-        own = [entry.grouping(view) for entry in wanted if isinstance(entry, ByIndex)] if isinstance(wanted, list) else []
+        own = (
+            [entry.grouping(view) for entry in wanted if isinstance(entry, ByIndex)] if isinstance(wanted, list) else []
+        )
         self.stages: list[Ints] = next((grouping.groups for grouping in [*own, *found]), [])
-        self.seconds = plan.settings.get("sub_time_limit") or min(1.0, max(0.1, run.remaining / E("D", 100)))
+        self.seconds = plan.settings.get("sub_time_limit") or min(1.0, max(0.1, run.remaining / 100))
         self.learner = Learner(search, self.arms, self.seconds)
+        self.owed = 0.0
+        self.starts = ways_to_start(search, self.stages, run, self.seconds)
         self.progress: list[tuple[float, float]] = []
 
     def ordered(self, run: Run) -> None:
-        self.search.relax(run.part(seconds=run.remaining / 4))
+        self.search.relax(run)
         if self.search.best is None or not len(self.search.integers):
             self._race_to_a_start(run)
         seconds = self.plan.settings.get("sub_time_limit") or min(5.0, run.remaining / 10)
         if self.status == "limit" and self.search.best is not None and descend(self.search, self.arms, run, seconds):
-            self.status = "local optimum"
+            self.status = "local-optimum"
 
     def adaptive(self, run: Run) -> None:
         """One thread takes turns between the whole matrix, for the bound, and sub-MIPs. The others solve sub-MIPs."""
@@ -95,26 +104,40 @@ class _Engine:
             self._solve_whole(lane, lambda used: self._lend(walker, used, alone=run.threads == 1))
             if self.status != "limit":
                 run.cancel()
+            elif run.threads == 1:
+                self._find_start()
             self._walk(lane)
 
-        run.in_parallel(lead, *[self._follow] + [self._walk] * (run.threads - 2) if run.threads > 1 else [])
+        def follow(lane: Run) -> None:
+            self._prepare(lane)
+            self._find_start()
+            self._walk(lane)
+
+        run.in_parallel(*[lead, follow, *[self._walk] * run.threads][: run.threads])
 
     def _without_a_clock(self, run: Run) -> None:
         self.search.relax(run)
         self._solve_whole(run.part(threads=1), None, mip_max_nodes=1 + (run.iterations or 0))
         if self.status == "limit":
-            find_start(self.search, self.stages, run, self.seconds)
+            self._find_start()
             run.on_every_thread(self._walk)
 
     def _race_to_a_start(self, run: Run) -> None:
         self._solve_whole(run.part(seconds=max(1.0, run.remaining / 10)), None, mip_max_improving_sols=1)
         if self.status == "limit":
-            find_start(self.search, self.stages, run, self.seconds)
+            self._find_start()
 
-    def _follow(self, lane: Run) -> None:
-        self.search.relax(lane.part(seconds=lane.remaining / E("R", 20)))
-        find_start(self.search, self.stages, lane, self.seconds)
-        self._walk(lane)
+    def _prepare(self, lane: Run) -> None:
+        """Even beside a start, a dive is worth its time: the first solutions of HiGHS are often very poor."""
+        self.search.relax(lane)
+        before = self.search.best_cost
+        by_reweighting(self.search, lane, self.seconds)
+        if self.search.best is None or self.search.best_cost == before:
+            by_diving(self.search, lane, self.seconds)
+
+    def _find_start(self) -> None:
+        for _ in self.starts:
+            pass
 
     def _walk(self, lane: Run) -> None:
         walker = Walker(self.learner, lane)
@@ -153,11 +176,18 @@ class _Engine:
         spent = self.progress[-1][0]
         then, bound_then = next(point for point in self.progress if point[0] >= spent / 2)
         rate = (search.bound - bound_then) / (spent - then) if spent > then else math.inf
-        hopeful = spent < 2 or not search.best_cost - search.bound > 2 * rate * run.remaining
-        end = run.elapsed + used * ((0.7 if alone else 0.0) if hopeful else E("L", 3))
-        if alone and len(self.progress) == 1:
-            search.relax(run.part(seconds=run.remaining / 20))
-        if search.best is None and alone:
-            find_start(search, self.stages, run.part(seconds=end - run.elapsed), max(self.seconds, spent / 4))
+        gap = search.best_cost - search.bound
+        hopeful = (
+            spent < min(10.0, (run.elapsed + run.remaining) / 9)
+            or gap < 1e-3 * abs(search.best_cost)
+            or gap < rate * run.remaining / 2
+        )
+        self.owed += used * ((0.7 if alone else 0.0) if hopeful else _LENDING)
+        end = run.elapsed + self.owed
+        if alone and len(self.progress) == 2:
+            self._prepare(run)
+        elif search.best is None and alone and len(self.progress) > 2 and self.owed > 0:
+            next(self.starts, None)
         while run.elapsed < end and len(search.integers) and walker.step():
             pass
+        self.owed = min(0.0, end - run.elapsed)

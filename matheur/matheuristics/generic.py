@@ -20,10 +20,23 @@ def graph(step: Step) -> Matrix:
     return step.freeing(grown(step, step.rng.choice(step.search.integers, 1), step.count))
 
 
+def support(step: Step) -> Matrix | None:
+    """Keep most variables in use and free all the unused: where few of many are chosen, those block the rest."""
+    search, columns = step.search, step.search.integers
+    in_use = step.values > search.matrix.lower
+    used = columns[in_use[columns]]
+    if not 2 < len(used) < len(columns) / 4:
+        return None
+    near = (
+        grown(step, step.rng.choice(used, 1), len(columns)) if step.rng.random() < 0.5 else step.rng.permutation(used)
+    )
+    released = near[in_use[near]][: max(2, round(step.size * len(used)))]
+    return step.freeing(np.concatenate([released, columns[~in_use[columns]]]))
+
+
 def rins(step: Step) -> Matrix | None:
     """Danna, Rothberg and Le Pape: free the variables on which the solution and the LP relaxation disagree."""
-    relaxation = step.search.relaxation
-    return None if relaxation is None else _freeing_differences(step, [relaxation.values])
+    return None if step.search.guide is None else _freeing_differences(step, [step.search.guide])
 
 
 def crossover(step: Step) -> Matrix | None:
@@ -35,11 +48,13 @@ def crossover(step: Step) -> Matrix | None:
 
 def rens(step: Step) -> Matrix | None:
     """Berthold: keep each variable between the roundings of its LP value; here its current value is allowed too."""
-    if step.search.relaxation is None:
+    if step.search.guide is None:
         return None
-    box = rounding_box(step.search, step.search.relaxation.values)
+    box = rounding_box(step.search, step.search.guide)
     box = replace(box, lower=np.minimum(box.lower, step.values), upper=np.maximum(box.upper, step.values))
     open_columns = step.rng.permutation(np.flatnonzero(box.integer & (box.lower < box.upper)))
+    if len(open_columns) < step.count:
+        return step.freeing(grown(step, open_columns, step.count))
     return box.fixing(step.search.mask(open_columns[step.count :]), step.values)
 
 
@@ -108,7 +123,9 @@ def grown(step: Step, seeds: Ints, count: int) -> Ints:
             columns = columns[~seen[columns]]
             if len(columns) > widest:
                 # Variables in use come first: without them the others cannot move.
-                columns = columns[np.argsort(step.rng.random(len(columns)) - 0.5 * (step.values[columns] != 0))[:widest]]
+                columns = columns[
+                    np.argsort(step.rng.random(len(columns)) - 0.5 * (step.values[columns] != 0))[:widest]
+                ]
             seen[columns] = True
             reached.append(columns)
             frontier = np.append(frontier, columns)
@@ -133,6 +150,7 @@ GENERIC = {
     for neighbourhood in (
         Neighbourhood("rins", rins, _once),
         Neighbourhood("graph", graph),
+        Neighbourhood("support", support),
         Neighbourhood("kernel", kernel),
         Neighbourhood("crossover", crossover, _once),
         Neighbourhood("random", random),

@@ -64,7 +64,9 @@ def free(*variables: Any, index: int | Sequence[int] = 0, count: int | None = No
     return ByIndex(variables, index, None if count is None else convert("count", integer(1), count), False, name)
 
 
-def window(*variables: Any, index: int | Sequence[int] = 0, width: int | None = None, name: str | None = None) -> ByIndex:
+def window(
+    *variables: Any, index: int | Sequence[int] = 0, width: int | None = None, name: str | None = None
+) -> ByIndex:
     """Like `free`, for `width` consecutive values, such as weeks. The window slides by half its width."""
     return ByIndex(variables, index, None if width is None else convert("width", integer(1), width), True, name)
 

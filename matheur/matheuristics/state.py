@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +18,14 @@ from matheur.mip.matrix import Matrix
 
 _ELITE = 12
 # A sub-MIP is short, and has a start: HiGHS's preparations for a long search do not pay in it.
-_SUB_MIP = {"mip_heuristic_run_feasibility_jump": False, "mip_find_analytic_centre": False, "mip_detect_symmetry": False}
+_SUB_MIP = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_find_analytic_centre": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_zi_round": True,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+}
 
 
 class Search:
@@ -39,6 +47,11 @@ class Search:
     @property
     def best_cost(self) -> float:
         return self.elite[0][0] if self.elite else math.inf
+
+    @property
+    def guide(self) -> Floats | None:
+        """The values of the LP relaxation, once they are known."""
+        return None if self.relaxation is None else self.relaxation.values
 
     @cached_property
     def by_column(self) -> sparse.csc_array:
@@ -81,7 +94,12 @@ class Search:
         return outcome
 
     def solve_part(
-        self, part: Matrix, run: Run, seconds: float, start: Floats | None = None, options: Mapping[str, Any] | None = None
+        self,
+        part: Matrix,
+        run: Run,
+        seconds: float,
+        start: Floats | None = None,
+        options: Mapping[str, Any] | None = None,
     ) -> Outcome:
         """Solve a restriction of the matrix and keep what it finds. Its bound is no bound of the whole, and stays here.
 
@@ -93,14 +111,22 @@ class Search:
         tuned = _SUB_MIP if start is not None else {}
         return self.solve(part, piece, start=start, exchange=exchange, options={**tuned, **limit, **(options or {})})
 
-    def relax(self, run: Run) -> Outcome:
-        """Solve the LP relaxation, for its bound and to guide neighbourhoods."""
-        large = self.matrix.rows.nnz > 50_000
-        outcome = self.solve(self.matrix.relaxed(), run.part(threads=1), options={"solver": "ipm" if large else "simplex"})
-        if outcome.status == "optimal" and outcome.bound is not None and outcome.values is not None:
-            self.relaxation = outcome
+    def complete(self, guess: Floats, run: Run, seconds: float) -> None:
+        """Keep the best solution that has the integer values of `guess`, if there is one."""
+        self.solve_part(self.freeing(self.integers[:0], self.matrix.rounded(guess)).relaxed(), run, 4 * seconds)
+
+    def relax(self, run: Run) -> None:
+        """Solve the LP relaxation, for its bound and as a guide. If that is slow, a rough answer still guides."""
+        relaxed = self.matrix.relaxed()
+        outcome = self.solve(relaxed, run.part(seconds=run.remaining / 30, threads=1))
+        if outcome.status == "optimal" and outcome.bound is not None:
             self.offer_bound(outcome.bound)
-        return outcome
+        elif outcome.status == "limit":
+            rough = {"solver": "pdlp", "kkt_tolerance": 1e-3}
+            outcome = self.solve(relaxed, run.part(seconds=run.remaining / 8, threads=1), options=rough)
+            outcome = replace(outcome, bound=None)
+        if outcome.status == "optimal" and outcome.values is not None:
+            self.relaxation = outcome
 
     def mask(self, columns: Ints) -> Flags:
         chosen = np.zeros(self.matrix.width, dtype=bool)

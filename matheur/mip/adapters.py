@@ -12,7 +12,11 @@ from matheur.mip.view import ModelView
 
 
 def is_model(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) or hasattr(source, "component_data_objects") or hasattr(source, "writeMPS")
+    return (
+        isinstance(source, str | os.PathLike)
+        or hasattr(source, "component_data_objects")
+        or hasattr(source, "writeMPS")
+    )
 
 
 def compiler_for(source: Any) -> Callable[[], ModelView]:

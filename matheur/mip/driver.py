@@ -43,7 +43,7 @@ class Outcome:
 class Exchange:
     """What passes between the caller and HiGHS during a solve. `fetch` returns a new incumbent, if there is one.
 
-    With `meanwhile`, HiGHS pauses every half second or so and lends its core to that function, which is told for how
+    With `meanwhile`, HiGHS pauses every half second and lends its core to that function, which is told for how
     many seconds HiGHS had it.
     """
 
@@ -98,7 +98,6 @@ def _solve(matrix: Matrix, run: Run, start: Floats | None, exchange: Exchange, o
         "model": model_arrays(matrix, scale),
         "start": start,
         "options": {**_OPTIONS, **limits, **options},
-        "slice": _SLICE_SECONDS if exchange.meanwhile else math.inf,
     }
     process = processes.acquire()
     try:
@@ -114,9 +113,11 @@ def _solve(matrix: Matrix, run: Run, start: Floats | None, exchange: Exchange, o
 def _follow(process: processes.SolverProcess, run: Run, exchange: Exchange, scale: float) -> tuple[Outcome, bool]:
     """Relay messages until the solve ends. Also says whether the process is free for another."""
     so_far, started, end = Outcome("limit"), time.perf_counter(), math.inf
+    resumed, lent = started, 0.0
     while time.perf_counter() < end:
         kind, payload = process.receive(_POLL_SECONDS)
         if kind == "done":
+            payload["seconds"] -= lent
             return _unscaled(Outcome(**payload), scale), True
         if kind == "failed":
             run.note(payload)
@@ -127,15 +128,18 @@ def _follow(process: processes.SolverProcess, run: Run, exchange: Exchange, scal
         elif kind == "bound":
             so_far = replace(so_far, bound=payload / scale)
             exchange.on_bound(payload / scale)
-        elif kind == "paused" and exchange.meanwhile is not None:
-            exchange.meanwhile(payload)
-            process.send("resume")
+        elif exchange.meanwhile and end == math.inf and time.perf_counter() - resumed > _SLICE_SECONDS:
+            paused = time.perf_counter()
+            with process.paused():
+                exchange.meanwhile(paused - resumed)
+            resumed = time.perf_counter()
+            lent += resumed - paused
         if end == math.inf and run.stopped:
             process.send("stop")
             end = time.perf_counter() + _GRACE_SECONDS
         elif end == math.inf and (incumbent := exchange.fetch()) is not None:
             process.send("incumbent", incumbent)
-    return replace(so_far, seconds=time.perf_counter() - started), False
+    return replace(so_far, seconds=time.perf_counter() - started - lent), False
 
 
 def _objective_scale(cost: Floats) -> float:

@@ -57,7 +57,9 @@ def _parsed(path: PathLike, text: str, suffix: str) -> Any:
         status = highs.readModel(str(copy))
     faults = [line.partition(": ")[2] for line in log if line.startswith("ERROR") or "is not defined" in line]
     if status == highspy.HighsStatus.kError or faults:
-        raise InputError(f"{path}: not a valid {suffix[1:].upper()} model: {faults[0] if faults else 'it cannot be parsed'}")
+        raise InputError(
+            f"{path}: not a valid {suffix[1:].upper()} model: {faults[0] if faults else 'it cannot be parsed'}"
+        )
     return highs.getLp()
 
 

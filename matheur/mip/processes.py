@@ -5,9 +5,11 @@ import contextlib
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
+from collections.abc import Iterator
 from typing import Any
 
 
@@ -22,7 +24,8 @@ class SolverProcess:
             stderr=subprocess.DEVNULL,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
             # Ctrl-C must reach only the parent, which still wants this process's last solution.
-            start_new_session=True,
+            # In a group of its own, a paused process also gets the hang-up signal if the parent is killed.
+            process_group=0 if os.name == "posix" else None,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self.owner = os.getpid()
@@ -45,6 +48,19 @@ class SolverProcess:
             return self._replies.get(timeout=timeout)
         except queue.Empty:
             return "nothing", None
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """Leave the core to others. Windows has no such signal, and there the process simply goes on."""
+        self._signal("SIGSTOP")
+        try:
+            yield
+        finally:
+            self._signal("SIGCONT")
+
+    def _signal(self, name: str) -> None:
+        if hasattr(signal, name):
+            self._process.send_signal(getattr(signal, name))
 
     def kill(self) -> None:
         assert self._process.stdin is not None

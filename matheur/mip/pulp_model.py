@@ -49,13 +49,21 @@ class PulpView(ModelView):
         return [name for name, activity, row in rows if breaks(activity, *_limits(row))]
 
     def _matrix(self, problem: Any) -> Matrix:
-        terms = [(row, self.column(v), factor) for row, held in enumerate(self._constraints) for v, factor in held.items()]
+        terms = [
+            (row, self.column(v), factor) for row, held in enumerate(self._constraints) for v, factor in held.items()
+        ]
         row, column, factor = np.array([term for term in terms if term[1] is not None], dtype=float).reshape(-1, 3).T
-        cost, offset = self.linear({} if problem.objective is None else problem.objective)
+        objective = {} if problem.objective is None else problem.objective
+        prices = {variable.name: price for variable, price in objective.items()}
+        cost = np.array([prices.get(name, 0) for name in self.column_names], dtype=float)
         if not (np.isfinite(factor).all() and np.isfinite(cost).all()):
-            owner = "the objective" if np.isfinite(factor).all() else self.row_names[int(row[np.isfinite(factor).argmin()])]
+            owner = (
+                "the objective" if np.isfinite(factor).all() else self.row_names[int(row[np.isfinite(factor).argmin()])]
+            )
             raise InputError(f"{owner} has a coefficient that is not a finite number")
-        row_lower, row_upper = np.array([_limits(held) for held in self._constraints], dtype=float).reshape(-1, 2).T.copy()
+        row_lower, row_upper = (
+            np.array([_limits(held) for held in self._constraints], dtype=float).reshape(-1, 2).T.copy()
+        )
         return Matrix(
             cost=cost,
             lower=np.array([-math.inf if v.lowBound is None else v.lowBound for v in self._variables], dtype=float),
@@ -64,7 +72,7 @@ class PulpView(ModelView):
             rows=sparse.csr_array((factor, (row.astype(int), column.astype(int))), shape=(len(row_lower), len(cost))),
             row_lower=row_lower,
             row_upper=row_upper,
-            offset=offset,
+            offset=float(getattr(objective, "constant", 0)),
             sense="max" if problem.sense == _MAXIMISE else "min",
         )
 

@@ -41,7 +41,11 @@ class PyomoView(ModelView):
     @cached_property
     def constants(self) -> dict[str, float]:
         variables = self.model.component_data_objects(pyo.Var)
-        return {variable.name: float(variable.value) for variable in variables if variable.fixed and variable.value is not None}
+        return {
+            variable.name: float(variable.value)
+            for variable in variables
+            if variable.fixed and variable.value is not None
+        }
 
     def column(self, variable: Any) -> int | None:
         column = self._columns.index.get(id(variable))
@@ -50,7 +54,7 @@ class PyomoView(ModelView):
     def families(self) -> list[Family]:
         found: dict[tuple[str, int], Family] = {}
         for column in np.flatnonzero(self.matrix.integer).tolist():
-            name, owners, index = "", [], ()
+            name, owners, index = "", list[Any](), tuple[Any, ...]()
             part = self._columns.variables[column]
             while part is not None and part is not self.model:
                 owner = part.parent_component()
@@ -92,7 +96,9 @@ def _require_plain(model: Any) -> None:
     if not model.is_constructed():
         raise InputError("the model is abstract; call create_instance() on it first")
     for component in model.component_objects(active=True):
-        if component.ctype.__name__ in _UNSUPPORTED and any(getattr(part, "active", True) for part in component.values()):
+        if component.ctype.__name__ in _UNSUPPORTED and any(
+            getattr(part, "active", True) for part in component.values()
+        ):
             raise InputError(f"{component.name} is a {component.ctype.__name__}; only linear constraints can be solved")
 
 

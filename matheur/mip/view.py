@@ -26,7 +26,9 @@ class Family(NamedTuple):
 class ModelView:
     """A model known only by its names. Subclasses know the variables of a modelling library too."""
 
-    def __init__(self, matrix: Matrix, column_names: list[str] | None = None, row_names: list[str] | None = None) -> None:
+    def __init__(
+        self, matrix: Matrix, column_names: list[str] | None = None, row_names: list[str] | None = None
+    ) -> None:
         self.matrix = matrix
         if column_names is not None and row_names is not None:
             self.column_names, self.row_names = column_names, row_names
@@ -94,7 +96,9 @@ class ModelView:
             return known[variables]
         entries = [(index, self.column(variable)) for index, variable in _flattened(variables, ())]
         kept = [(index, column) for index, column in entries if column is not None]
-        name = getattr(variables, "name", None) or (re.split(r"[\W_]", self.column_names[kept[0][1]])[0] if kept else "")
+        name = getattr(variables, "name", None) or (
+            re.split(r"[\W_]", self.column_names[kept[0][1]])[0] if kept else ""
+        )
         return Family(name, (), [index for index, _ in kept], [column for _, column in kept])
 
     def linear(self, expression: Any) -> tuple[Floats, float]:

@@ -1,7 +1,7 @@
 """The process in which HiGHS runs, so that it can be ended at a deadline. It imports little, to start fast.
 
-Messages are (kind, payload) pairs, pickled over this process's own pipes. In: "solve", "incumbent", "resume", "stop".
-Out: "solution", "bound", "paused", and last "done" or "failed". The process ends when its input closes.
+Messages are (kind, payload) pairs, pickled over this process's own pipes. In: "solve", "incumbent", "stop".
+Out: "solution", "bound", and last "done" or "failed". The process ends when its input closes.
 """
 
 import math
@@ -40,7 +40,6 @@ class _Job:
         self.incumbents: list[Any] = []
         self.last_bound, self.last_bound_time = math.nan, 0.0
         self.lock = threading.Lock()
-        self.resumed, self.running_since = threading.Semaphore(0), time.perf_counter()
 
     def send(self, kind: str, payload: Any) -> None:
         with self.lock:
@@ -64,10 +63,6 @@ class _Job:
         if math.isfinite(bound) and bound != self.last_bound and now - self.last_bound_time > _BOUND_SECONDS:
             self.last_bound, self.last_bound_time = bound, now
             self.send("bound", bound)
-        if now - self.running_since > self.request["slice"] and not self.stopping:
-            self.send("paused", now - self.running_since)
-            self.resumed.acquire()
-            self.running_since = time.perf_counter()
         event.interrupt(self.stopping)
 
     def on_invitation(self, event: Any) -> None:
@@ -100,8 +95,7 @@ def _listen(jobs: queue.SimpleQueue[_Job], replies: BinaryIO) -> None:
             elif kind == "incumbent":
                 job.incumbents.append(payload)
             else:
-                job.stopping = job.stopping or kind == "stop"
-                job.resumed.release()
+                job.stopping = True
     finally:
         os._exit(0)
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matheur.core.abort import until_stopped
 from matheur.core.arrays import Floats
@@ -20,10 +20,9 @@ from matheur.mip.view import ModelView
 from matheur.models.formulation import Formulation, Model
 from matheur.problems.problem import Problem
 
-
 # Pyomo needs about 250 bytes and 5 µs for each.
 MAX_NONZEROS = 8_000_000
-_COMFORTABLE_NONZEROS = 1_200_000
+_COMFORTABLE_NONZEROS = 250_000
 
 
 def formulation_of(problem: Problem, name: str | None) -> Formulation:
@@ -60,10 +59,12 @@ class InstanceModel:
         return completed(self.matrix, self.view.vector(assignments), run)
 
     def solution(self, values: Floats) -> Any:
-        return self.formulation.decode(self.instance, self.model, partial(self.view.value, values=self.matrix.rounded(values)))
+        return self.formulation.decode(
+            self.instance, self.model, partial(self.view.value, values=self.matrix.rounded(values))
+        )
 
     def exchange(self, run: Run) -> Exchange:
-        """Passes solutions and bounds to the run, and fetches each incumbent of the run that the matrix has not seen."""
+        """Passes solutions and bounds to the run, and fetches each of its incumbents that the matrix has not seen."""
         known = None
 
         def offer(values: Floats) -> None:
@@ -130,7 +131,9 @@ def search_model(formulation: Formulation, instance: Any, run: Run) -> None:
     while run.continues():
         before = run.objective
         nearby = formulation.around(instance, run.solution, run.rng)
-        if not _search(nearby, instance, run.part(seconds=max(10.0, run.remaining / 4))) and too_large(nearby, instance):
+        if not _search(nearby, instance, run.part(seconds=max(10.0, run.remaining / 4))) and too_large(
+            nearby, instance
+        ):
             return
         if run.objective == before and run.settings.get("driver") == "ordered" and not run.stopped:
             run.finish("local-optimum")
@@ -144,7 +147,9 @@ def _search(formulation: Formulation, instance: Any, run: Run) -> bool:
     settings = {"neighbourhoods": own or None, **run.settings}
 
     def search(exchange: Exchange) -> Outcome:
-        return search_matrix(built.matrix, built.view, run, exchange, Plan(settings, exchange.fetch(), formulation.options))
+        return search_matrix(
+            built.matrix, built.view, run, exchange, Plan(settings, exchange.fetch(), formulation.options)
+        )
 
     _with_cuts(built, run, search)
     return True
@@ -154,7 +159,7 @@ def _with_cuts(built: InstanceModel, run: Run, solve: Callable[[Exchange], Outco
     """Solve again for as long as the answer shows a row that a relaxed model lacks."""
     while True:
         outcome = solve(built.exchange(run))
-        ended = outcome.status in ("optimal", "local optimum")
+        ended = outcome.status in ("optimal", "local-optimum")
         if not ended or outcome.values is None or not built.cut(built.solution(outcome.values)):
             break
     if built.formulation.exact:

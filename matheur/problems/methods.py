@@ -28,7 +28,9 @@ def methods_of(problem: Problem) -> dict[str, Method]:
         "mip": models and on_model(partial(_mip, problem), "HiGHS alone on the Pyomo model"),
         "warm-mip": searches and models and on_model(partial(_warm_mip, problem), "HiGHS, started from the heuristic"),
         "vnd": models
-        and on_model(partial(_vnd, problem), "MIP neighbourhoods, from the heuristic", settings=(FORMULATION, *SEARCH_SETTINGS)),
+        and on_model(
+            partial(_vnd, problem), "MIP neighbourhoods, from the heuristic", settings=(FORMULATION, *SEARCH_SETTINGS)
+        ),
         "bound": problem.bound and Method(partial(_bound, problem), "the scalable bound alone", bound_only=True),
     }
     own = {name: method if isinstance(method, Method) else Method(method) for name, method in problem.methods.items()}

@@ -40,7 +40,9 @@ def hub_set_bound(network: RobustHubNetwork, run: Run) -> None:
     for _ in ascend(median, prices, cutoff(run), run, rate=1.0, patience=20):
         run.offer_bound(prices.bound)
     if not run.stopped and network.n**3 <= _MAX_TOLLS:
-        gains = np.maximum(0, prices.values - median.costs).reshape(unit_costs.shape) / np.where(amounts > 0, amounts, 1)
+        gains = np.maximum(0, prices.values - median.costs).reshape(unit_costs.shape) / np.where(
+            amounts > 0, amounts, 1
+        )
         # A client with next to no weight can have any price; tolls that large would drown the bound in rounding errors.
         dearest_path = (network.collection + network.transfer + network.distribution) * network.cost.max()
         gains = np.minimum(gains, dearest_path) * (amounts > 0)

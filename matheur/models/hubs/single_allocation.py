@@ -97,9 +97,10 @@ def _commodities(network: HubNetwork, sites: int) -> list[tuple[int, float, dict
 
 
 def _region_count(network: HubNetwork, sites: int) -> int:
-    if network.n**4 / 2 <= _PATH_BUDGET:
+    if sites == network.n and network.n**4 / 2 <= _PATH_BUDGET:
         return network.n
-    return min(network.n, max(1, _ROUTE_BUDGET // (network.n * sites**2)))
+    budget = _ROUTE_BUDGET if sites == network.n else _ROUTE_BUDGET // 5
+    return min(network.n, max(1, budget // (network.n * sites**2)))
 
 
 def _allocation_model(network: HubNetwork, sites: Sequence[int]) -> Model:

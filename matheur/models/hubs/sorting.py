@@ -13,7 +13,7 @@ from matheur.models.formulation import Model, Relation
 
 def add_largest_sums(block: Model, terms: Sequence[Relation], budget_weights: Floats) -> Relation:
     """An expression whose least value is Σ budget_weights[Γ] · (the sum of the Γ largest terms), for terms ≥ 0."""
-    budgets = [budget for budget in np.flatnonzero(budget_weights).tolist() if budget > 0]
+    budgets = [int(budget) for budget in np.flatnonzero(budget_weights) if budget > 0]
     if len(budgets) <= _comparators_per_term(len(terms)):
         return _by_duals(block, terms, {budget: float(budget_weights[budget]) for budget in budgets})
     rank_weights = np.cumsum(budget_weights[::-1])[::-1][1:].tolist()
@@ -21,7 +21,7 @@ def add_largest_sums(block: Model, terms: Sequence[Relation], budget_weights: Fl
 
 
 def largest_sums_nonzeros(terms: int, budget_weights: Floats) -> float:
-    return terms * min(3 * np.count_nonzero(budget_weights[1:]), 8 * _comparators_per_term(terms))
+    return terms * min(3 * int(np.count_nonzero(budget_weights[1:])), 8 * _comparators_per_term(terms))
 
 
 def _comparators_per_term(terms: int) -> float:

@@ -1,0 +1,91 @@
+"""`improve` against HiGHS alone: python benchmarks/improve.py [TABLE...]
+
+`hard` gives each side one thread, and runs the two at the same time on two cores. `hard_two_threads` runs them in turn.
+"""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+
+from common import Known, known_values, main, print_table
+
+import matheur as mh
+
+EASY = ("bell5", "egout", "p0201")
+SECONDS = 30
+
+_HIGHS = """
+import sys, highspy
+highs = highspy.Highs()
+for name, value in dict(output_flag=False, time_limit=float(sys.argv[2]), threads=int(sys.argv[3]),
+                        random_seed=int(sys.argv[4]), mip_rel_gap=1e-6).items():
+    highs.setOptionValue(name, value)
+highs.readModel(sys.argv[1])
+highs.run()
+print(highs.getInfo().objective_function_value, highs.getRunTime())
+"""
+
+
+def _name(known: Known) -> str:
+    return known.path.name.split(".")[0]
+
+
+def _start_highs(known: Known, threads: int, seed: int) -> subprocess.Popen[str]:
+    command = [sys.executable, "-c", _HIGHS, str(known.path), str(SECONDS), str(threads), str(seed)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+
+
+def _answer(process: subprocess.Popen[str]) -> list[float]:
+    return [float(word) for word in process.communicate()[0].split()]
+
+
+def _primal_gap(value: float | None, best: float) -> float:
+    return 1.0 if value is None or value == float("inf") else abs(value - best) / max(abs(value), abs(best))
+
+
+def _hard_rows(threads: int, seeds: range) -> Iterator[list[object]]:
+    means = []
+    for known in (known for known in known_values("mip") if _name(known) not in EASY):
+        runs = []
+        for seed in seeds:
+            peer = _start_highs(known, threads, seed)
+            if threads > 1:
+                peer.wait()
+            result = mh.improve(known.path, time_limit=SECONDS, threads=threads, seed=seed)
+            outside = max(0.0, 1 - result.statistics["solver_seconds"] / (threads * result.runtime))
+            runs.append(
+                [_primal_gap(result.objective, known.value), _primal_gap(_answer(peer)[0], known.value), outside]
+            )
+        means.append([statistics.mean(column) for column in zip(*runs, strict=True)])
+        yield [_name(known), *(f"{value:.2%}" for value in means[-1])]
+    yield ["**mean**", *(f"**{statistics.mean(column):.2%}**" for column in zip(*means, strict=True))]
+
+
+def hard() -> None:
+    print_table(["model", "`improve`", "HiGHS", "time outside HiGHS"], _hard_rows(1, range(3)))
+
+
+def hard_two_threads() -> None:
+    print_table(["model", "`improve`", "HiGHS", "time outside HiGHS"], _hard_rows(2, range(1)))
+
+
+def easy() -> None:
+    def rows() -> Iterator[list[object]]:
+        for known in (known for known in known_values("mip") if _name(known) in EASY):
+            cells = []
+            for threads in (1, 2):
+                theirs, started = _answer(_start_highs(known, threads, 0))[1], time.perf_counter()
+                status = mh.improve(known.path, time_limit=SECONDS, threads=threads).status
+                cells += [
+                    f"{time.perf_counter() - started:.1f} s" if status == "optimal" else status,
+                    f"{theirs:.1f} s",
+                ]
+            yield [_name(known), *cells]
+
+    print_table(["model", "`improve`, one thread", "HiGHS", "`improve`, two threads", "HiGHS"], rows())
+
+
+if __name__ == "__main__":
+    main(easy, hard, hard_two_threads)
