@@ -45,10 +45,10 @@ def ways_to_start(search: Search, groups: Sequence[Ints], run: Run, seconds: flo
     for round_ in itertools.count():
         limit = seconds * 2**round_
         for way in (
-            by_diving,
             _by_rounding,
             _by_integer_rows,
             _without_objective,
+            by_diving,
             partial(relax_and_fix, groups=groups),
         ):
             if search.best is not None or run.stopped or (run.remaining == math.inf and round_ > 5):
@@ -115,7 +115,9 @@ def by_reweighting(search: Search, run: Run, seconds: float) -> None:
         elif round_ == 0:
             return
         else:
-            search.complete(raised, run, seconds)
+            # Behind a big M, a variable that is 0 within tolerance may still be needed.
+            needed = charged & (abs(matrix.rows).T @ matrix.broken_rows(raised).astype(float) > 0)
+            search.complete(np.where(needed, np.maximum(raised, np.minimum(1, matrix.upper)), raised), run, seconds)
         in_use, before = charged & (values > 1e-8), weight.copy()
         weight[in_use] = np.minimum(1e4, weight[in_use] ** 0.3 * (raised[in_use] / values[in_use]) ** 0.7)
         if np.allclose(weight, before, rtol=0.05):
