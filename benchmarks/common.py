@@ -1,14 +1,18 @@
 """What the benchmark scripts share: the public data, its known values, and Markdown tables."""
 
 import csv
+import json
 import os
+import subprocess
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import matheur as mh
+from matheur.core.jsonable import to_json
 
 
 def data_folder() -> Path:
@@ -38,6 +42,34 @@ def known_values(*problems: str) -> Iterator[Known]:
         for row in csv.DictReader(file):
             if row["problem"] in problems:
                 yield Known(row["problem"], row["file"], row["settings"], float(row["value"]), row["status"])
+
+
+def start_peer(name: str, **request: Any) -> Future[Any]:
+    """A solver of peers.py. On one thread it runs beside ours; on two, wait for its `result()` first."""
+    python = sys.executable if name == "highs" else os.environ.get("MATHEUR_PEERS", sys.executable)
+    command = [python, str(Path(__file__).with_name("peers.py")), name]
+
+    def answer() -> Any:
+        return json.loads(subprocess.check_output(command, input=to_json(request), text=True))
+
+    return ThreadPoolExecutor(1).submit(answer)
+
+
+def scale_row(title: str, instance: Any, seconds: float) -> list[object]:
+    result = mh.solve(instance, time_limit=seconds, threads=2)
+    first = next(point.time for point in result.trace if point.objective is not None and point.bound is not None)
+    return [title, f"{first:.1f} s", f"{result.gap:.2%}", f"{result.runtime:.0f} s", f"{peak_gigabytes():.2f} GB"]
+
+
+SCALE_HEADER = ("instance", "solution and bound after", "final gap", "time", "peak memory")
+
+
+def proof_row(title: str, results: Sequence[mh.Result]) -> list[object]:
+    proven = sum(result.status == "optimal" for result in results)
+    return [title, f"{proven} of {len(results)}", f"{max(result.runtime for result in results):.1f} s"]
+
+
+PROOF_HEADER = ("instances", "proven", "slowest")
 
 
 def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:

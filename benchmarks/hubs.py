@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from common import Known, data_folder, known_values, main, peak_gigabytes, print_table
+from common import PROOF_HEADER, proof_row, Known, data_folder, known_values, main, peak_gigabytes, print_table
 
 import matheur as mh
 from matheur.core.ledger import TracePoint
@@ -40,19 +40,14 @@ def proofs() -> None:
         for problem in PROBLEMS:
             paths = [data_folder() / "hub/ap" / name for name in ("10.2", "20.3", "25.3", "40.3", "50.3")]
             networks = [mh.read(problem, path, p=p) for path in paths for p in range(2, 6)]
-            yield _proof_row(f"{problem}, n ≤ 50, p = 2…5", [mh.solve(n, time_limit=30, threads=2) for n in networks])
+            yield proof_row(f"{problem}, n ≤ 50, p = 2…5", [mh.solve(n, time_limit=30, threads=2) for n in networks])
         goals = [{"gamma": 10}, {"gamma": "all"}, {"weights": [1 / (1 + gamma) for gamma in range(626)]}]
         networks = [mh.read("robust-phub", data_folder() / "hub/ap/25.3", deviation=0.5, **goal) for goal in goals]
         for method in ("auto", "mip"):
             results = [mh.solve(network, method, time_limit=60, threads=2) for network in networks]
-            yield _proof_row(f"robust-phub, n = 25, Γ = 10, all and weighted, `{method}`", results)
+            yield proof_row(f"robust-phub, n = 25, Γ = 10, all and weighted, `{method}`", results)
 
-    print_table(["instances", "proven", "slowest"], rows())
-
-
-def _proof_row(title: str, results: list[mh.Result]) -> list[object]:
-    proven = sum(result.status == "optimal" for result in results)
-    return [title, f"{proven} of {len(results)}", f"{max(result.runtime for result in results):.1f} s"]
+    print_table(PROOF_HEADER, rows())
 
 
 def gaps() -> None:

@@ -8,37 +8,21 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future
 
-from common import Known, known_values, main, print_table
+from common import Known, known_values, main, print_table, start_peer
 
 import matheur as mh
 
 EASY = ("bell5", "egout", "p0201")
 SECONDS = 30
 
-_HIGHS = """
-import sys, highspy
-highs = highspy.Highs()
-for name, value in dict(output_flag=False, time_limit=float(sys.argv[2]), threads=int(sys.argv[3]),
-                        random_seed=int(sys.argv[4]), mip_rel_gap=1e-6).items():
-    highs.setOptionValue(name, value)
-highs.readModel(sys.argv[1])
-highs.run()
-print(highs.getInfo().objective_function_value, highs.getRunTime())
-"""
-
-
 def _name(known: Known) -> str:
     return known.path.name.split(".")[0]
 
 
-def _start_highs(known: Known, threads: int, seed: int) -> subprocess.Popen[str]:
-    command = [sys.executable, "-c", _HIGHS, str(known.path), str(SECONDS), str(threads), str(seed)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
-
-
-def _answer(process: subprocess.Popen[str]) -> list[float]:
-    return [float(word) for word in process.communicate()[0].split()]
+def _start_highs(known: Known, threads: int, seed: int) -> Future[list[float]]:
+    return start_peer("highs", path=known.path, seconds=SECONDS, threads=threads, seed=seed)
 
 
 def _primal_gap(value: float | None, best: float) -> float:
@@ -52,11 +36,11 @@ def _hard_rows(threads: int, seeds: range) -> Iterator[list[object]]:
         for seed in seeds:
             peer = _start_highs(known, threads, seed)
             if threads > 1:
-                peer.wait()
+                peer.result()
             result = mh.improve(known.path, time_limit=SECONDS, threads=threads, seed=seed)
             outside = max(0.0, 1 - result.statistics["solver_seconds"] / (threads * result.runtime))
             runs.append(
-                [_primal_gap(result.objective, known.value), _primal_gap(_answer(peer)[0], known.value), outside]
+                [_primal_gap(result.objective, known.value), _primal_gap(peer.result()[0], known.value), outside]
             )
         means.append([statistics.mean(column) for column in zip(*runs, strict=True)])
         yield [_name(known), *(f"{value:.2%}" for value in means[-1])]
@@ -76,7 +60,7 @@ def easy() -> None:
         for known in (known for known in known_values("mip") if _name(known) in EASY):
             cells = []
             for threads in (1, 2):
-                theirs, started = _answer(_start_highs(known, threads, 0))[1], time.perf_counter()
+                theirs, started = _start_highs(known, threads, 0).result()[1], time.perf_counter()
                 status = mh.improve(known.path, time_limit=SECONDS, threads=threads).status
                 cells += [
                     f"{time.perf_counter() - started:.1f} s" if status == "optimal" else status,

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from matheur.harness.improving import improve as improve
     from matheur.harness.instances import generate as generate
     from matheur.harness.instances import read as read
-    from matheur.harness.instances import save as save
     from matheur.harness.modelling import export as export
     from matheur.harness.modelling import formulate as formulate
     from matheur.harness.plotting import plot as plot
@@ -39,6 +38,14 @@ if TYPE_CHECKING:
     from matheur.problems.problem import Method as Method
     from matheur.problems.problem import Problem as Problem
     from matheur.problems.registry import register as register
+    from matheur.harness.saving import save as save
+    from matheur.harness.saving import solution_table as solution_table
+    from matheur.instances.flowshop.shop import FlowShop as FlowShop
+    from matheur.instances.flowshop.shop import Schedule as Schedule
+    from matheur.instances.itsp.workpiece import IntermittentTSP as IntermittentTSP
+    from matheur.instances.itsp.workpiece import ToolPath as ToolPath
+    from matheur.instances.emdvrp.routing import ElectricVRP as ElectricVRP
+    from matheur.instances.emdvrp.routing import RoutePlan as RoutePlan
 
 __version__ = "0.1.0"
 
@@ -52,13 +59,17 @@ _EXPORTS = {
     "harness.comparing": ("compare",),
     "harness.fronts": ("pareto",),
     "harness.improving": ("improve",),
-    "harness.instances": ("generate", "read", "save"),
+    "harness.instances": ("generate", "read"),
     "harness.modelling": ("export", "formulate"),
     "harness.plotting": ("plot", "plot_trace"),
+    "harness.saving": ('save', 'solution_table'),
     "harness.solutions": ("check", "read_result"),
     "harness.solving": ("solve",),
     "harness.varying": ("sensitivity",),
+    "instances.emdvrp.routing": ('ElectricVRP', 'RoutePlan'),
+    "instances.flowshop.shop": ('FlowShop', 'Schedule'),
     "instances.hubs.network": ("HubAllocation", "HubNetwork", "HubSet", "RobustHubNetwork"),
+    "instances.itsp.workpiece": ('IntermittentTSP', 'ToolPath'),
     "matheuristics.groups": ("free", "window"),
     "models.formulation": ("Formulation",),
     "problems.problem": ("Method", "Problem"),

@@ -1,5 +1,6 @@
 """What the tests of all problems share."""
 
+import csv
 import json
 from functools import partial
 from pathlib import Path
@@ -55,3 +56,8 @@ def assert_reaches(instance, method, optimum, iterations=200, **options):
     else:
         assert mh.check(instance, result.solution).objective == result.objective == close(optimum)
         assert not result.notes
+
+
+def known_value(data, file):
+    with (data / "best_known.csv").open(newline="") as table:
+        return next(float(row["value"]) for row in csv.DictReader(table) if row["file"] == file)

@@ -23,6 +23,7 @@ for _command in (
     run_commands.solve,
     run_commands.compare,
     model_commands.improve,
+    run_commands.pareto,
     run_commands.sensitivity,
     file_commands.check,
     file_commands.plot,

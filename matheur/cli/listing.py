@@ -27,6 +27,9 @@ def _lines(problem: dict[str, Any]) -> Iterator[str]:
     for name, method in problem["methods"].items():
         yield f"    {name:20}{method['help']}"
         yield from (f"      {key + '=':18}{text}" for key, text in method["settings"].items())
+    if problem["pareto"]:
+        yield "  pareto --against"
+        yield from (f"    {name:20}{text}" for name, text in problem["pareto"].items())
     shared = {key: text for key, text in problem["read"].items() if problem["generate"].get(key) == text}
     for title, settings in (("instance", shared), ("reading", problem["read"]), ("generating", problem["generate"])):
         own = {key: text for key, text in settings.items() if settings is shared or key not in shared}

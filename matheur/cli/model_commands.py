@@ -23,6 +23,7 @@ def improve(
     as_json: o.AsJson = False,
 ) -> None:
     """Search your own model with MIP neighbourhoods. Settings: driver, neighbourhoods, sub_time_limit."""
+    from matheur.harness.saving import save_outcome
     from matheur.matheuristics.engine import SEARCH_SETTINGS
 
     (settings,) = o.sorted_settings(sets, SEARCH_SETTINGS)
@@ -31,5 +32,5 @@ def improve(
     result = mh.improve(model, initial=initial, **settings)
     show(result, result.to_dict(), as_json)
     if output is not None:
-        result.save(output)
+        save_outcome(result, output)
     finish([result])

@@ -21,7 +21,7 @@ Seed = Annotated[int, Option(metavar="N", help="Seed of the random numbers.")]
 Threads = Annotated[int | None, Option(metavar="N", help="Threads to use; every core by default.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Initial = Annotated[Path | None, Option(metavar="FILE", help="A solution or result to start from.")]
-ResultPath = Annotated[Path | None, Option(metavar="FILE", help="Save the result as JSON.")]
+ResultPath = Annotated[Path | None, Option(metavar="FILE", help="Save the result (.json), or its solution (.csv, .sol, ...).")]
 OutputPath = Annotated[Path, Option(metavar="FILE", help="The file to write.")]
 PlotPath = Annotated[Path | None, Option(metavar="FILE", help="Draw a picture (.png, .svg, .pdf).")]
 CsvPath = Annotated[Path | None, Option(metavar="FILE", help="Save the table as CSV.")]
@@ -42,3 +42,12 @@ def sorted_settings(texts: Sequence[str] | None, *groups: Iterable[Any]) -> list
     if strange := [key for key in given if key not in known]:
         raise unknown_name("setting", strange[0], known)
     return [{key: value for key, value in given.items() if key in group} for group in names]
+
+
+def settings_of(problem: str, method: str, texts: Sequence[str] | None) -> list[dict[str, Any]]:
+    """The --set values for reading the instance, and those for the method."""
+    from matheur.problems.methods import method_named
+    from matheur.problems.registry import problem_named
+
+    record = problem_named(problem)
+    return sorted_settings(texts, record.read_settings, method_named(record, method).settings)

@@ -26,17 +26,15 @@ def solve(
     as_json: o.AsJson = False,
 ) -> None:
     """Solve one instance, and say how far from optimal the solution can be."""
-    from matheur.problems.methods import method_named
-    from matheur.problems.registry import problem_named
+    from matheur.harness.saving import save_outcome
 
-    record = problem_named(problem)
-    reading, settings = o.sorted_settings(sets, record.read_settings, method_named(record, method).settings)
+    reading, settings = o.settings_of(problem, method, sets)
     require_outputs(output, plot=plot)
     settings |= {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed, "threads": threads}
     result = mh.solve(mh.read(problem, instance, **reading), method, initial=initial, **settings)
     show(result, result.to_dict(), as_json)
     if output is not None:
-        result.save(output)
+        save_outcome(result, output)
     if plot is not None and result.solution is not None:
         mh.plot(result, plot)
     finish([result])
@@ -74,6 +72,34 @@ def compare(
     finish(comparison.results)
 
 
+def pareto(
+    problem: o.ProblemName,
+    instance: o.InstancePath,
+    against: Annotated[str, Option(metavar="NAME", help="A second objective from `matheur list`.")],
+    points: Annotated[int, Option(metavar="N", help="The most points to look for.")] = 10,
+    method: o.MethodName = "auto",
+    sets: o.Sets = None,
+    time_limit: Annotated[float | None, Option(metavar="S", help="Seconds for the whole front; 30 by default.")] = None,
+    iterations: o.Iterations = None,
+    seed: o.Seed = 0,
+    threads: o.Threads = None,
+    csv: o.CsvPath = None,
+    plot: o.PlotPath = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Find the best compromises between the objective and a second one."""
+    reading, settings = o.settings_of(problem, method, sets)
+    require_outputs(csv, plot=plot)
+    settings |= {"method": method, "time_limit": time_limit, "iterations": iterations, "seed": seed, "threads": threads}
+    front = mh.pareto(mh.read(problem, instance, **reading), against, points=points, **settings)
+    show(front, front.to_dicts(), as_json)
+    if csv is not None:
+        front.to_csv(csv)
+    if plot is not None and len(front):
+        mh.plot(front, plot)
+    finish(front.runs)
+
+
 def sensitivity(
     problem: o.ProblemName,
     instance: o.InstancePath,
@@ -88,11 +114,7 @@ def sensitivity(
     as_json: o.AsJson = False,
 ) -> None:
     """Show how the best solution for each value of a parameter fares under the others."""
-    from matheur.problems.methods import method_named
-    from matheur.problems.registry import problem_named
-
-    record = problem_named(problem)
-    reading, settings = o.sorted_settings(sets, record.read_settings, method_named(record, method).settings)
+    reading, settings = o.settings_of(problem, method, sets)
     parameter, values = o.key_and_value("--vary", vary)
     require_outputs(csv)
     settings |= {"method": method, "time_limit": time_limit, "iterations": iterations, "seed": seed, "threads": threads}

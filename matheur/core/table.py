@@ -49,7 +49,7 @@ class Column:
         return MISSING if value is None else printable(self.format(value))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Table:
     columns: Sequence[Column]
     rows: Sequence[Sequence[Any]]
@@ -65,6 +65,11 @@ class Table:
             f"{{:{'>' if column.numeric else '<'}{width}}}" for column, width in zip(self.columns, widths, strict=True)
         )
         return "\n".join([*(layout.format(*line).rstrip() for line in lines), *map(printable, self.notes)])
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
 
     def to_html(self) -> str:
         def row(tag: str, cells: Sequence[str]) -> str:

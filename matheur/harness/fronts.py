@@ -18,6 +18,7 @@ from matheur.core.table import Column, Table, Tabular, format_gap, format_number
 from matheur.harness.improving import OWN_MODEL, check_vector, load_checked, model_name, search_and_conclude
 from matheur.harness.progress import Progress
 from matheur.harness.running import Limits, Task, execute
+from matheur.harness.trading import InstanceObjectives, is_instance
 from matheur.matheuristics.engine import SEARCH_SETTINGS, Plan
 from matheur.matheuristics.sweep import Point, sweep
 from matheur.mip.adapters import compiler_for
@@ -71,7 +72,8 @@ def pareto(
 ) -> Front:
     """Up to `points` best compromises between the objective and a second one, in `time_limit` seconds (30) in all.
 
-    For your own model, `against` is a linear expression, an inactive Pyomo objective, or a dict of coefficients; it
+    For an instance, `against` is one of its problem's second objectives, such as "stops" or "stability", and further
+    keywords are `method` and its settings. For your own model, `against` is a linear expression, an inactive Pyomo objective, or a dict of coefficients; it
     is minimised unless it or `sense` says otherwise. The model is left as it was.
     """
     clock = Clock()
@@ -79,7 +81,8 @@ def pareto(
         _DEFAULT_SECONDS if time_limit is iterations is None else time_limit, iterations, None, threads, seed
     )
     points = convert("points", integer(2, 10_000), points)
-    objectives = _ModelObjectives(subject, against, sense, limits, progress, settings)
+    kind = InstanceObjectives if is_instance(subject) else _ModelObjectives
+    objectives = kind(subject, against, sense, limits, progress, settings)
     found, runs = sweep(objectives, points, limits.time_limit - clock.elapsed)
     return Front(objectives.name, [objectives.presented(point) for point in found], runs)
 

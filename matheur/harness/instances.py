@@ -33,11 +33,5 @@ def generate(problem: str, /, *, seed: int = 0, **settings: Any) -> Any:
     return _named(record.generate(chosen, seed), f"random{size}-seed{seed}", shown)
 
 
-def save(instance: Any, path: PathLike) -> None:
-    """Write an instance as JSON, which `read` takes back."""
-    problem = problem_of(instance)
-    write_text(path, to_json(instance_document(problem.name, problem.fields(instance))))
-
-
 def _named(instance: Any, name: str, settings: dict[str, Any]) -> Any:
     return instance.labelled(name, settings | dict(instance.settings)) if isinstance(instance, Instance) else instance

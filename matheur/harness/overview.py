@@ -20,6 +20,7 @@ def describe(name: str) -> dict[str, Any]:
         "summary": problem.summary,
         "sense": problem.sense,
         "methods": methods,
+        "pareto": {key: second.help for key, second in problem.second_objectives.items()},
         "read": _described(problem.read_settings),
         "generate": _described(problem.generate_settings),
     }

@@ -11,7 +11,7 @@ from matheur.core.jsonable import jsonable
 from matheur.core.result import RESULT_FORMAT, Result, result_from_dict
 from matheur.core.settings import unchanged
 from matheur.core.verdict import Verdict
-from matheur.instances.text import parse_json, read_text
+from matheur.instances.text import looks_like_json, parse_json, read_text
 from matheur.problems.problem import Problem
 from matheur.problems.registry import problem_named, problem_names, problem_of
 
@@ -24,9 +24,11 @@ def check(instance: Any, solution: Any) -> Verdict:
 
 def as_solution(problem: Problem, instance: Any, given: Any) -> Any:
     if isinstance(given, str | os.PathLike):
-        document = parse_json(given, read_text(given), RESULT_FORMAT)
+        text = read_text(given)
         with located(given):
-            return as_solution(problem, instance, document)
+            if problem.read_solution is not None and not looks_like_json(text):
+                return problem.read_solution(instance, given, text)
+            return as_solution(problem, instance, parse_json(given, text, RESULT_FORMAT))
     if isinstance(given, Result):
         given = {"problem": given.problem, "solution": given.solution}
     if isinstance(given, Mapping) and "solution" in given:

@@ -50,7 +50,10 @@ def solve(
     def work(run: Run) -> None:
         if start is not None:
             run.offer(start)
-        chosen.function(nameless, run)
+        if start is None and (reason := problem.obstacle(nameless)):
+            run.prove_infeasible(reason)
+        else:
+            chosen.function(nameless, run)
 
     task = Task(work, problem.name, name, method, shown, settings)
     ledger = Ledger(partial(problem.check, instance), problem.sense, limits.gap)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from matheur.core.arrays import Floats
+from matheur.core.arrays import Floats, Ints
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -36,3 +36,23 @@ def sketch(distance: Floats) -> Floats:
     strengths, directions = np.linalg.eigh(-centred[landmarks] / 2)
     points = -centred @ directions[:, -2:] / np.sqrt(np.maximum(strengths[-2:], 1e-9))
     return np.pad(points[:, ::-1], ((0, 0), (0, 2 - points.shape[1])))
+
+
+def nearest(distance: Floats, count: int, without: Ints | None = None) -> Ints:
+    """For each node the `count` nearest others, nearest first; fewer if there are fewer."""
+    count = min(count, len(distance) - 1)
+    found = np.empty((len(distance), count), np.int32)
+    barred = np.zeros(len(distance))
+    barred[[] if without is None else without] = np.inf
+    for node, lengths in enumerate(distance):
+        row = lengths + barred
+        close = np.argpartition(row, count)[: count + 1]
+        close = close[close != node]
+        found[node] = close[np.argsort(row[close], kind="stable")][:count]
+    return found
+
+
+def is_symmetric(distance: Floats) -> bool:
+    # In blocks, since a transposed pass over a large matrix misses the cache at every step.
+    blocks = [slice(start, start + 256) for start in range(0, len(distance), 256)]
+    return all((distance[a, b] == distance[b, a].T).all() for a in blocks for b in blocks if a.start <= b.start)

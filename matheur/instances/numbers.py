@@ -21,10 +21,10 @@ def is_number(word: str) -> bool:
 class NumberFile:
     """All the numbers of a text, whatever the spacing. Lines of prose before the first number are passed over."""
 
-    def __init__(self, path: PathLike, text: str) -> None:
+    def __init__(self, path: PathLike, text: str, first_line: int = 1, titled: bool = True) -> None:
         self.path = path
-        lines = enumerate((line.partition("#")[0].strip().rstrip(";") for line in text.split("\n")), start=1)
-        body = itertools.dropwhile(lambda line: not self._is_data(line[1]), lines)
+        lines = enumerate((line.partition("#")[0].strip().rstrip(";") for line in text.split("\n")), start=first_line)
+        body = itertools.dropwhile(lambda line: titled and not self._is_data(line[1]), lines)
         rows = [(number, self._parse(number, line)) for number, line in body if line]
         if not rows:
             raise InputError(f"{path}: no line of numbers was found")
@@ -46,6 +46,18 @@ class NumberFile:
             cause = f"the {what} from node {first // n} to node {first % n} is negative ({block[first]:g})"
             raise self.error(start + first, cause)
         return block.reshape(n, n)
+
+    def whole(self, position: int, what: str, low: int, high: int) -> int:
+        if position >= len(self.values):
+            raise self.error(position, f"the file ends before {what}")
+        value = self.values[position]
+        if value % 1 or not low <= value <= high:
+            raise self.error(position, f"{what} must be a whole number from {low} to {high}, not {value:g}")
+        return int(value)
+
+    def rows(self) -> list[tuple[int, Floats]]:
+        """Each line's numbers, with the position of the first."""
+        return [(end - width, self.values[end - width : end]) for end, width in zip(self._ends, self.widths, strict=True)]
 
     @staticmethod
     def _is_data(line: str) -> bool:

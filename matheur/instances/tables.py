@@ -19,6 +19,9 @@ from matheur.instances.text import read_text
 # For each column's meaning, the titles it may have.
 Titles = Mapping[str, Sequence[str]]
 
+# Among titles, this keeps every further column too, as "column" and its title.
+OTHERS = "others"
+
 TABLE_SETTINGS = (
     Setting("encoding", str, "the file's text encoding, if it is not found by itself"),
     Setting("decimal", one_of("point", "comma"), "the decimal mark of a table, where it is ambiguous"),
@@ -50,8 +53,20 @@ class UserTable:
             raise self.error(cells.index(""), f"{meaning} is empty")
         return cells
 
-    def numbers(self, meaning: str, low: float = -math.inf, high: float = math.inf) -> Floats:
-        values = np.array([self._number(row, meaning, cell) for row, cell in enumerate(self.texts(meaning))])
+    def names(self) -> list[str] | None:
+        """The "name" column, if there is one."""
+        if "name" not in self.columns:
+            return None
+        first: dict[str, int] = {}
+        for row, name in enumerate(self.texts("name")):
+            if first.setdefault(name, row) != row:
+                raise self.error(row, f'"{name}" is already in row {self.row_numbers[first[name]]}')
+        return self.columns["name"]
+
+    def numbers(self, meaning: str, low: float = -math.inf, high: float = math.inf, blank: float | None = None) -> Floats:
+        """With `blank`, that stands for an empty cell or a missing column."""
+        cells = self.texts(meaning) if blank is None else self.columns.get(meaning, [""] * len(self.row_numbers))
+        values = np.array([self._number(row, meaning, cell) if cell else blank for row, cell in enumerate(cells)], float)
         outside = (values < low) | (values > high)
         if outside.any():
             row = int(np.argmax(outside))
@@ -147,6 +162,11 @@ def _match(place: str, header: Sequence[str], titles: Titles) -> dict[str, int]:
             if plain.count(name) > 1:
                 raise InputError(f'{place}: two columns are called "{name}"')
             positions[meaning] = plain.index(name)
+    if OTHERS in titles and len(positions) >= 2:
+        others = [(title, position) for position, title in enumerate(header) if title and position not in positions.values()]
+        if len(dict(others)) < len(others):
+            raise InputError(f"{place}: two columns have the same title")
+        positions |= {f"column {title}": position for title, position in others}
     return positions
 
 

@@ -6,13 +6,15 @@ import json
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from matheur.core.errors import InputError
 from matheur.core.files import PathLike
+from matheur.instances.workbook import workbook_text
 
 MAX_FILE_BYTES = 2**31
 MAX_UNPACKED_BYTES = 2**29
+_MAX_PACKING_RATIO = 100
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,8 +25,10 @@ _DOS_END_OF_FILE = "\x1a"
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
-    """The text of a plain or gzipped file, with "\\n" line ends."""
-    text = _decode(path, _read_bytes(path), encoding).removeprefix("\ufeff").rstrip(_DOS_END_OF_FILE)
+    """The text of a plain or gzipped file, or of a workbook as CSV, with "\\n" line ends."""
+    data = _read_bytes(path)
+    text = workbook_text(path, data) if data.startswith(b"PK\x03\x04") else _decode(path, data, encoding)
+    text = text.removeprefix("\ufeff").rstrip(_DOS_END_OF_FILE)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     if not text or text.isspace():
@@ -39,16 +43,24 @@ def _read_bytes(path: PathLike) -> bytes:
         with Path(path).open("rb") as file:
             if not file.peek(2).startswith(b"\x1f\x8b"):
                 return file.read()
-            data = gzip.GzipFile(fileobj=file).read(MAX_UNPACKED_BYTES + 1)
+            return _unpacked(path, file)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise InputError(f"{path}: the gzip file is damaged or cut short") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
-    if len(data) > MAX_UNPACKED_BYTES:
-        raise InputError(f"{path}: unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB; unpack it first")
-    return data
+
+
+def _unpacked(path: PathLike, file: BinaryIO) -> bytes:
+    packed, pieces, size = gzip.GzipFile(fileobj=file), [], 0
+    while piece := packed.read(2**23):
+        pieces.append(piece)
+        size += len(piece)
+        if size > min(MAX_UNPACKED_BYTES, max(2**24, _MAX_PACKING_RATIO * file.tell())):
+            limits = f"{MAX_UNPACKED_BYTES >> 20} MB or {_MAX_PACKING_RATIO} times its size"
+            raise InputError(f"{path}: unpacks to more than {limits}; unpack it first")
+    return b"".join(pieces)
 
 
 def _decode(path: PathLike, data: bytes, encoding: str | None) -> str:

@@ -9,10 +9,15 @@ import numpy as np
 
 from matheur.core.arrays import Floats
 from matheur.core.errors import InputError
+from matheur.core.settings import real
 from matheur.instances.tables import label
 
 # Far above real data, and low enough that sums of products of a few amounts stay finite.
 MAX_MAGNITUDE = 1e30
+
+
+amount = real(0, MAX_MAGNITUDE)
+positive_amount = real(1 / MAX_MAGNITUDE, MAX_MAGNITUDE)
 
 
 def float_array(what: str, values: Any) -> Floats:
@@ -63,14 +68,14 @@ def _at_first(what: str, array: Floats, wrong: Any, expected: str) -> InputError
     return InputError(f"{what}{''.join(f'[{i}]' for i in index)} is {array[index]:g}; it must be {expected}")
 
 
-def _items(what: str, values: Any, kind: str) -> list[Any]:
+def listed(what: str, values: Any, kind: str) -> list[Any]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"{what} must be a list of {kind}")
     return list(values)
 
 
 def whole_numbers(what: str, values: Any) -> list[int]:
-    items = _items(what, values.tolist() if isinstance(values, np.ndarray) else values, "whole numbers")
+    items = listed(what, values.tolist() if isinstance(values, np.ndarray) else values, "whole numbers")
     for position, item in enumerate(items):
         # Plain ints are tested first because the abstract class is slow, and solutions are made by the thousand.
         if type(item) is not int and (isinstance(item, bool) or not isinstance(item, numbers.Real) or item % 1 != 0):
@@ -79,7 +84,7 @@ def whole_numbers(what: str, values: Any) -> list[int]:
 
 
 def distinct_names(what: str, values: Any, count: int) -> tuple[str, ...]:
-    names = tuple(label(name) for name in _items(what, values, "names"))
+    names = tuple(label(name) for name in listed(what, values, "names"))
     if len(names) != count:
         raise InputError(f"{what} has {len(names)} entries, but {count} are needed")
     for name, times in Counter(names).items():

@@ -27,7 +27,8 @@ class Formulation:
 
     For `vnd`, `neighbourhoods(instance, model)` replaces the default ones, and `around(instance, solution, rng)` gives
     a smaller formulation that holds a solution, for when this one is large. A formulation that leaves out solutions
-    is not `exact`, and its bounds are never reported.
+    is not `exact`, and its bounds are never reported, unless `left_out(instance)` bounds those solutions: then the
+    lesser of the two bounds is.
     """
 
     build: Callable[[Any], Model]
@@ -40,3 +41,4 @@ class Formulation:
     neighbourhoods: Callable[[Any, Model], list[Any]] | None = None
     around: Callable[[Any, Any, Any], "Formulation"] | None = None
     exact: bool = True
+    left_out: Callable[[Any], float] | None = None

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import hashlib
+import importlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -23,6 +24,11 @@ from matheur.problems.problem import Problem
 # Pyomo needs about 250 bytes and 5 µs for each.
 MAX_NONZEROS = 8_000_000
 _COMFORTABLE_NONZEROS = 250_000
+
+
+def models_in(module: str) -> Callable[[], Mapping[str, Formulation]]:
+    """The `FORMULATIONS` of a module under `models`, which is imported, with Pyomo, only when they are needed."""
+    return lambda: importlib.import_module(f"matheur.models.{module}").FORMULATIONS
 
 
 def formulation_of(problem: Problem, name: str | None) -> Formulation:
@@ -53,6 +59,8 @@ class InstanceModel:
     def __post_init__(self) -> None:
         self.matrix = self.view.matrix
         self._cuts: set[bytes] = set()
+        left_out = self.formulation.left_out or (lambda instance: -math.inf)
+        self._left_out = math.inf if self.formulation.exact else left_out(self.instance)
 
     def vector(self, solution: Any, run: Run) -> Floats | None:
         assignments = self.formulation.encode(self.instance, self.model, solution)
@@ -77,7 +85,7 @@ class InstanceModel:
             known, before = run.solution, known
             return None if known is before else self.vector(known, run)
 
-        return Exchange(offer, run.offer_bound if self.formulation.exact else lambda bound: None, fetch)
+        return Exchange(offer, lambda bound: run.offer_bound(min(bound, self._left_out)), fetch)
 
     def cut(self, solution: Any) -> bool:
         """Add the rows that a relaxed model lacks at this solution, and say whether any was new."""

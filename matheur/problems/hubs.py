@@ -13,10 +13,14 @@ from matheur.heuristics.hubs.island_ga import GA_SETTINGS, island_ga
 from matheur.instances.hubs import reader
 from matheur.instances.hubs.checker import check_allocation, check_hub_set
 from matheur.instances.hubs.generator import random_fields
-from matheur.instances.hubs.network import MAX_NODES, HubNetwork, Network, RobustHubNetwork, factor, to_gamma
+from matheur.instances.hubs.network import HubAllocation, HubNetwork, HubSet, Network, RobustHubNetwork, factor, to_gamma
+from matheur.instances.hubs.tables import allocation_table, hub_table
+from matheur.instances.places import MAX_NODES
+from matheur.instances.reading import record, stored_fields
 from matheur.instances.tables import TABLE_SETTINGS
 from matheur.models.formulation import Formulation
 from matheur.plots.hubs import draw_allocation, draw_hub_set
+from matheur.problems.exact import models_in
 from matheur.problems.problem import Method, Problem
 
 _NETWORK = (
@@ -49,18 +53,6 @@ def _generate(kind: type[Network], settings: Mapping[str, Any], seed: int) -> Ne
     return reader.build_network(kind, random_fields(n, settings["layout"], seed) | defaults, settings)
 
 
-def _single_allocation_models() -> Mapping[str, Formulation]:
-    from matheur.models.hubs.single_allocation import FORMULATIONS
-
-    return FORMULATIONS
-
-
-def _multiple_allocation_models() -> Mapping[str, Formulation]:
-    from matheur.models.hubs.multiple_allocation import FORMULATIONS
-
-    return FORMULATIONS
-
-
 PHUB = Problem(
     name="phub",
     summary="open p hubs and allocate each node to one",
@@ -68,15 +60,16 @@ PHUB = Problem(
     check=check_allocation,
     heuristic=general_vns,
     bound=allocation_bound,
-    formulations=_single_allocation_models,
+    formulations=models_in("hubs.single_allocation"),
     methods={"ga": Method(island_ga, "the paper's island genetic algorithm", GA_SETTINGS)},
     read=partial(reader.read_network, HubNetwork),
     read_settings=(*_NETWORK, *_TABLES),
     generate=partial(_generate, HubNetwork),
     generate_settings=(*_RANDOM, *_NETWORK),
     demo={"n": 60, "p": 5, "layout": "towns"},
-    fields=reader.network_fields,
-    parse_solution=reader.parse_allocation,
+    fields=stored_fields,
+    parse_solution=partial(record, HubAllocation, "solution"),
+    table=allocation_table,
     plot=draw_allocation,
 )
 
@@ -87,14 +80,15 @@ ROBUST_PHUB = Problem(
     check=check_hub_set,
     heuristic=fast_vns,
     bound=hub_set_bound,
-    formulations=_multiple_allocation_models,
+    formulations=models_in("hubs.multiple_allocation"),
     methods={"vns": Method(basic_vns, "the paper's basic variable neighbourhood search", BASIC_VNS_SETTINGS)},
     read=partial(reader.read_network, RobustHubNetwork),
     read_settings=(*_NETWORK, *_ROBUST, *_TABLES),
     generate=partial(_generate, RobustHubNetwork),
     generate_settings=(*_RANDOM, *_NETWORK, *_ROBUST),
     demo={"n": 30, "p": 4, "layout": "towns", "deviation": 0.5, "gamma": 20},
-    fields=reader.network_fields,
-    parse_solution=reader.parse_hub_set,
+    fields=stored_fields,
+    parse_solution=partial(record, HubSet, "solution"),
+    table=hub_table,
     plot=draw_hub_set,
 )

@@ -88,7 +88,7 @@ def _auto(problem: Problem, instance: Any, run: Run) -> None:
     if problem.heuristic is None:
         _dual(problem, instance, run)
         return
-    primal = partial(problem.heuristic, instance)
+    primal = partial(problem.primal or problem.heuristic, instance)
 
     def dual_then_primal(run: Run, share: float = 1.0) -> None:
         _dual(problem, instance, run.part(seconds=share * run.remaining))

@@ -8,6 +8,7 @@ from matheur.core.gap import Sense
 from matheur.core.jsonable import jsonable
 from matheur.core.run import Run
 from matheur.core.settings import Setting, unchanged
+from matheur.core.table import Table
 from matheur.core.verdict import Verdict
 from matheur.models.formulation import Formulation
 
@@ -26,17 +27,31 @@ class Method:
     bound_only: bool = False
 
 
+@dataclass(frozen=True)
+class SecondObjective:
+    """A whole number to keep low: `measure(instance, solution)`. `capped(instance, cap)` allows no more than `cap`."""
+
+    measure: Callable[[Any, Any], int]
+    capped: Callable[[Any, int], Any]
+    help: str = ""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     """Only `name`, `instance_type` and `check` are required. Each further part brings the methods that it allows.
 
     - `heuristic` gives the method of that name; `bound`, which is called once the run has a solution, likewise.
+      `primal` is the search that `auto` runs beside the bound, if that is more than the heuristic.
     - `formulations` give `mip`, `warm-mip` and `vnd`; the first is the default. It may be a function that returns
       them, which keeps Pyomo unloaded until it is needed.
     - `methods` adds further methods, or replaces these.
     - `read(source, settings)`, `generate(settings, seed)` and `plot(instance, solution, figure)` serve the functions
       of the same names. `fields(instance)` is the content of its JSON file, and `parse_solution(document)` turns a
       solution's JSON back into a solution.
+    - `table(instance, solution)` gives the rows of a solution's CSV file. `read_solution(instance, path, text)` reads
+      a solution file that is no JSON, and `solution_writers` maps a suffix to a function of instance and result.
+    - `second_objectives` are what `pareto` can trade against.
+    - `obstacle(instance)` says why there can be no solution, if that is plain. It is asked before any method runs.
     """
 
     name: str
@@ -45,6 +60,7 @@ class Problem:
     sense: Sense = "min"
     summary: str = ""
     heuristic: Search | None = None
+    primal: Search | None = None
     bound: Search | None = None
     formulations: Mapping[str, Formulation] | Callable[[], Mapping[str, Formulation]] | None = None
     methods: Mapping[str, Method | Search] = field(default_factory=dict)
@@ -55,6 +71,11 @@ class Problem:
     demo: Settings | None = None
     fields: Callable[[Any], Mapping[str, Any]] = jsonable
     parse_solution: Callable[[Any], Any] = unchanged
+    table: Callable[[Any, Any], Table] | None = None
+    read_solution: Callable[[Any, Any, str], Any] | None = None
+    solution_writers: Mapping[str, Callable[[Any, Any], str]] = field(default_factory=dict)
+    second_objectives: Mapping[str, SecondObjective] = field(default_factory=dict)
+    obstacle: Callable[[Any], str | None] = lambda instance: None
     plot: Callable[[Any, Any, Any], None] | None = None
 
     def load_formulations(self) -> Mapping[str, Formulation]:

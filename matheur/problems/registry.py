@@ -10,6 +10,9 @@ from matheur.problems.problem import Problem
 _BUILT_IN = {
     "phub": ("hubs", "PHUB", "HubNetwork"),
     "robust-phub": ("hubs", "ROBUST_PHUB", "RobustHubNetwork"),
+    "flowshop": ("flowshop", "FLOWSHOP", "FlowShop"),
+    "itsp": ("itsp", "ITSP", "IntermittentTSP"),
+    "emdvrp": ("emdvrp", "EMDVRP", "ElectricVRP"),
 }
 _registered: dict[str, Problem] = {}
 

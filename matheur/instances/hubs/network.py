@@ -11,6 +11,7 @@ from matheur.core.arrays import Floats
 from matheur.core.errors import InputError
 from matheur.core.instance import Instance
 from matheur.core.settings import convert, integer, real, split_list
+from matheur.instances.places import MAX_NODES as MAX_NODES
 from matheur.instances.tables import is_frame, label
 from matheur.instances.values import (
     MAX_MAGNITUDE,
@@ -22,7 +23,6 @@ from matheur.instances.values import (
     whole_numbers,
 )
 
-MAX_NODES = 10_000
 FACTORS = ("collection", "transfer", "distribution")
 factor = real(0, MAX_MAGNITUDE)
 

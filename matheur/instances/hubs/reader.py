@@ -13,6 +13,7 @@ from matheur.instances.hubs.layouts import parse_layout
 from matheur.instances.hubs.network import FACTORS, HubAllocation, HubSet, Network, RobustHubNetwork
 from matheur.instances.hubs.user_data import FLOW_TITLES, NODE_TITLES, from_graph, from_tables
 from matheur.instances.numbers import NumberFile
+from matheur.instances.reading import data_fields, json_fields
 from matheur.instances.tables import UserTable, is_frame, parse_table, read_table
 from matheur.instances.text import looks_like_json, parse_json, read_text, require_keys
 from matheur.instances.values import sealed, square_amounts
@@ -40,7 +41,7 @@ def build_network(kind: type[N], fields: dict[str, Any], settings: Mapping[str, 
     scale, normalize = fields.get("distance_scale", 1.0), fields.get("normalize_flow", False)
     if scale != 1:
         fields["cost"] = sealed(square_amounts("cost", fields["cost"]) * scale)
-    network = kind(**{key: fields[key] for key in _data_fields(kind) if fields.get(key) is not None})
+    network = kind(**{key: fields[key] for key in data_fields(kind) if fields.get(key) is not None})
     if normalize:
         network = _normalized(network)
     shown = {key: getattr(network, key) for key in ("p", *FACTORS)} | {
@@ -51,11 +52,6 @@ def build_network(kind: type[N], fields: dict[str, Any], settings: Mapping[str, 
         shown["deviation"] = network.deviation if isinstance(network.deviation, float) else "matrix"
         shown |= {"gamma": network.gamma} if network.weights is None else {"weights": network.weights.tolist()}
     return network.labelled("", shown)
-
-
-def _data_fields(kind: type[Network]) -> list[str]:
-    labels = {field.name for field in dataclasses.fields(Instance)}
-    return [field.name for field in dataclasses.fields(kind) if field.name not in labels]
 
 
 def _normalized(network: N) -> N:
@@ -84,10 +80,7 @@ def _file_fields(path: PathLike, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _json_fields(document: dict[str, Any]) -> dict[str, Any]:
-    fields = instance_fields(document, _HUB_PROBLEMS)
-    for key in fields:
-        if key not in _data_fields(RobustHubNetwork):
-            raise unknown_name("key", key, _data_fields(RobustHubNetwork))
+    fields = json_fields(RobustHubNetwork, document, *_HUB_PROBLEMS)
     require_keys(fields, "flow", "cost")
     return fields
 
@@ -121,16 +114,3 @@ def _refuse_tables(path: PathLike, settings: Mapping[str, Any]) -> None:
         raise InputError(f"{path}: nodes= and flows= go with a table, but no header row of nodes or flows was found")
 
 
-def network_fields(network: Network) -> dict[str, Any]:
-    fields = {key: getattr(network, key) for key in _data_fields(type(network))}
-    return {key: value for key, value in fields.items() if value is not None}
-
-
-def parse_allocation(document: Mapping[str, Any]) -> HubAllocation:
-    require_keys(document, "hubs", "allocation")
-    return HubAllocation(document["hubs"], document["allocation"])
-
-
-def parse_hub_set(document: Mapping[str, Any]) -> HubSet:
-    require_keys(document, "hubs")
-    return HubSet(document["hubs"])

@@ -1,0 +1,87 @@
+"""The routing tables of docs/benchmarks.md: python benchmarks/emdvrp.py [TABLE...]"""
+
+import statistics
+from collections.abc import Iterator
+from pathlib import Path
+
+from common import PROOF_HEADER, SCALE_HEADER, Known, known_values, main, print_table, proof_row, scale_row, start_peer
+
+import matheur as mh
+from matheur.instances.reading import stored_fields
+
+RECORDS = Path(__file__).with_name("records")
+
+
+def _known(prefix: str, peer: bool = False) -> list[Known]:
+    return [k for k in known_values("emdvrp") if k.file.startswith(prefix) and (k.status == "peer") == peer]
+
+
+def _solved(known: Known, method: str, seconds: float, threads: int) -> mh.Result:
+    result = mh.solve(known.read(), method, time_limit=seconds, threads=threads)
+    if result.objective < known.value - 0.011:
+        RECORDS.mkdir(exist_ok=True)
+        result.save(RECORDS / f"{known.path.name}.json")
+    return result
+
+
+def pyvrp() -> None:
+    """One thread each, side by side. Our checker prices PyVRP's routes; a run without a solution is left out."""
+
+    def gaps(known: Known) -> tuple[float, float | None]:
+        problem = known.read()
+        request = {"max_duration": None} | stored_fields(problem) | {"legs": problem.legs, "distance": None}
+        peer = start_peer("pyvrp", seconds=10, seed=0, scale=1000 if problem.distance is None else 1, **request)
+        ours, routes = _solved(known, "heuristic", 10, 1).objective, peer.result()
+        verdict = routes and mh.check(problem, {"routes": routes})
+        return ours / known.value - 1, verdict.objective / known.value - 1 if verdict else None
+
+    def rows() -> Iterator[list[object]]:
+        for title, prefix in (("Cordeau", "mdvrp/"), ("CVRPLIB X", "cvrp/X")):
+            pairs = [pair for pair in map(gaps, _known(prefix)) if pair[1] is not None]
+            means = [f"{statistics.mean(column):.2%}" for column in zip(*pairs, strict=True)]
+            yield [title, len(pairs), *means, sum(a < b - 1e-6 for a, b in pairs), sum(a > b + 1e-6 for a, b in pairs)]
+
+    print_table(["set", "files", "`heuristic`", "PyVRP", "ahead", "behind"], rows())
+
+
+def _electric(prefix: str, seconds: float, threads: int) -> None:
+    def rows() -> Iterator[list[object]]:
+        for winner in _known(prefix, peer=True):
+            (known,) = _known(winner.file)
+            value = _solved(known, "heuristic", seconds, threads).objective
+            yield [known.path.stem, f"{value:.2f}", *(f"{value / other.value - 1:+.2%}" for other in (known, winner))]
+
+    print_table(["instance", "`heuristic`", "against best known", "against the winner"], rows())
+
+
+def electric_small() -> None:
+    _electric("evrp/E", 20, 1)
+
+
+def electric_large() -> None:
+    _electric("evrp/X", 60, 2)
+
+
+def gaps() -> None:
+    """On one thread."""
+
+    def rows() -> Iterator[list[object]]:
+        for title, prefix in (("Cordeau", "mdvrp/"), ("electric E", "evrp/E")):
+            small = [known for known in _known(prefix) if len(known.read().customers) <= 100]
+            found = [_solved(known, "auto", 20, 1).gap for known in small]
+            yield [title, len(found), f"{statistics.mean(found):.2%}", f"{max(found):.2%}"]
+
+    print_table(["set", "files", "mean certified gap", "worst"], rows())
+
+
+def proofs() -> None:
+    problems = [mh.generate("emdvrp", n=12, depots=2, stations=4, seed=seed) for seed in range(10)]
+    print_table(PROOF_HEADER, [proof_row("`auto`, 12 customers", [mh.solve(p, time_limit=60) for p in problems])])
+
+
+def scale() -> None:
+    print_table(SCALE_HEADER, [scale_row("emdvrp, 5000 customers", mh.generate("emdvrp", n=5000), 27)])
+
+
+if __name__ == "__main__":
+    main(pyvrp, electric_small, electric_large, gaps, proofs, scale)

@@ -1,0 +1,48 @@
+"""The intermittent-TSP tables of docs/benchmarks.md: python benchmarks/itsp.py [TABLE...]"""
+
+import itertools
+import statistics
+from collections.abc import Iterator
+
+from common import PROOF_HEADER, SCALE_HEADER, known_values, main, print_table, proof_row, scale_row
+
+import matheur as mh
+
+
+def _pieces(n: int) -> list[mh.IntermittentTSP]:
+    settings = itertools.product((0.5, 4), (0.95, 0.5, 0), range(2))
+    return [mh.generate("itsp", n=n, ratio=ratio, share=share, seed=seed) for seed, (ratio, share, _) in enumerate(settings)]
+
+
+def proofs() -> None:
+    print_table(PROOF_HEADER, [proof_row("`auto`, n = 6", [mh.solve(piece, time_limit=60) for piece in _pieces(6)])])
+
+
+def gaps() -> None:
+    """A run stops at a gap of 0.25%, well inside the targets."""
+
+    def rows() -> Iterator[list[object]]:
+        for n, limit in ((50, 30), (100, 60)):
+            results = [mh.solve(piece, time_limit=limit, gap=0.0025) for piece in _pieces(n)]
+            found, times = [result.gap for result in results], [result.runtime for result in results]
+            yield [n, f"{limit} s", f"{statistics.mean(found):.2%}", f"{max(found):.2%}", f"{statistics.mean(times):.1f} s"]
+
+    print_table(["n", "limit", "mean gap", "worst gap", "mean time"], rows())
+
+
+def tours() -> None:
+    def rows() -> Iterator[list[object]]:
+        for known in known_values("itsp"):
+            if known.path.stem in ("d198", "a280", "pcb442", "pr1002"):
+                result = mh.solve(known.read(), "heuristic", time_limit=10, threads=1)
+                yield [known.path.stem, f"{result.objective / known.value - 1:.2%}"]
+
+    print_table(["instance", "above the optimum"], rows())
+
+
+def scale() -> None:
+    print_table(SCALE_HEADER, [scale_row("itsp, n = 5000", mh.generate("itsp", n=5000), 27)])
+
+
+if __name__ == "__main__":
+    main(proofs, gaps, tours, scale)

@@ -1,0 +1,74 @@
+"""Rival solvers, run in a process of their own: python benchmarks/peers.py NAME, with a JSON request as input.
+
+It imports nothing of matheur. OR-Tools bundles its own HiGHS, so MATHEUR_PEERS may name another Python that has them.
+"""
+
+import json
+import sys
+from typing import Any
+
+
+def cp_sat(request: dict[str, Any]) -> float | None:
+    """The permutation flow shop, with intervals whose starts avoid the maintenance."""
+    from ortools.sat.python import cp_model
+
+    times, period, cycle = request["times"], request["period"], request["period"] + request["maintenance"]
+    model, windows = cp_model.CpModel(), len(times) + 1
+    makespan, starts = model.new_int_var(0, windows * cycle, "makespan"), []
+    for job in times:
+        spans = ([[w * cycle, w * cycle + period - time] for w in range(windows)] for time in job)
+        starts.append([model.new_int_var_from_domain(cp_model.Domain.from_intervals(span), "") for span in spans])
+        model.add(starts[-1][1] >= starts[-1][0] + job[0])
+        model.add(makespan >= starts[-1][1] + job[1])
+    for m in (0, 1):
+        model.add_no_overlap(model.new_fixed_size_interval_var(s[m], job[m], "") for s, job in zip(starts, times, strict=True))
+    for i in range(len(times)):
+        for j in range(i):
+            before = model.new_bool_var("")
+            for m in (0, 1):
+                model.add(starts[i][m] + times[i][m] <= starts[j][m]).only_enforce_if(before)
+                model.add(starts[j][m] + times[j][m] <= starts[i][m]).only_enforce_if(~before)
+    model.minimize(makespan)
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = request["seconds"], request["threads"]
+    return solver.objective_value if solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE) else None
+
+
+def pyvrp(request: dict[str, Any]) -> list[list[int]] | None:
+    """Routes as lists of nodes. Loads are scaled by 1000 whenever distances are, which keeps its penalties apt."""
+    import numpy as np
+    import pyvrp as vrp
+
+    depots, customers, scale = request["depots"], request["customers"], request["scale"]
+    nodes = [site["node"] for site in depots + customers]
+    legs = np.array(request["legs"])[np.ix_(nodes, nodes)] * scale
+    limit = {} if request["max_duration"] is None else {"shift_duration": int(request["max_duration"] * scale)}
+    model = vrp.Model()
+    places = [model.add_location(*request["coords"][node]) for node in nodes]
+    for depot, place in zip(depots, places, strict=False):
+        home, fleet = model.add_depot(place), depot["vehicles"] or len(customers)
+        model.add_vehicle_type(fleet, int(request["capacity"] * scale), start_depot=home, end_depot=home, **limit)
+    for site, place in zip(customers, places[len(depots) :], strict=True):
+        model.add_client(place, delivery=int(site["demand"] * scale), service_duration=int(site["service"] * scale))
+    durations = np.ceil(legs * bool(limit)).astype(np.int64)
+    data = model.data().replace(distance_matrices=[legs.round().astype(np.int64)], duration_matrices=[durations])
+    best = vrp.solve(data, vrp.stop.MaxRuntime(request["seconds"]), seed=request["seed"], collect_stats=False).best
+    routes = [[nodes[stop.idx + len(depots) * stop.is_client()] for stop in route] for route in best.routes()]
+    return routes if best.is_feasible() else None
+
+
+def highs(request: dict[str, Any]) -> tuple[float, float]:
+    """The objective and the seconds taken, on a model file."""
+    import highspy
+
+    solver = highspy.Highs()
+    options = {"time_limit": float(request["seconds"]), "threads": request["threads"], "random_seed": request["seed"]}
+    for name, value in {"output_flag": False, "mip_rel_gap": 1e-6, **options}.items():
+        solver.setOptionValue(name, value)
+    solver.readModel(request["path"])
+    solver.run()
+    return solver.getInfo().objective_function_value, solver.getRunTime()
+
+
+if __name__ == "__main__":
+    print(json.dumps({"cp_sat": cp_sat, "pyvrp": pyvrp, "highs": highs}[sys.argv[1]](json.load(sys.stdin))))

@@ -1,0 +1,1 @@
+"""Bounds for electric multi-depot routing."""

@@ -1,0 +1,69 @@
+"""Routing bounds from arcs: a quick one, and the LP with capacity cuts."""
+
+import numpy as np
+
+from matheur.bounds.edges import EdgeProgram
+from matheur.core.arrays import Floats, Ints
+from matheur.core.run import Run
+from matheur.heuristics.emdvrp.charging import chargers_of
+from matheur.instances.emdvrp.routing import ElectricVRP
+from matheur.instances.geometry import nearest
+
+
+def quick_bound(problem: ElectricVRP) -> float:
+    """Each customer must be entered; and, on a plane, each unit of load must go out and the vehicle come back."""
+    legs, customers = problem.legs, problem.customer_nodes
+    bound = legs[customers, nearest(legs, 1)[customers, 0]].sum()
+    if problem.distance is None and problem.capacity:
+        bound = max(bound, 2 * (problem.at_nodes("demand") * legs[problem.depot_nodes].min(axis=0)).sum() / problem.capacity)
+    return float(bound)
+
+
+class Skeleton:
+    """The depots, numbered first, and the customers, with the least that it can cost to go from one to another."""
+
+    def __init__(self, problem: ElectricVRP, run: Run) -> None:
+        self.depots, nodes = len(problem.depots), np.append(problem.depot_nodes, problem.customer_nodes)
+        self.cost = _least_costs(problem, nodes, run)
+        self.cost[: self.depots, : self.depots] = np.inf
+        self.demand = np.append(np.full(self.depots, -1.0), problem.at_nodes("demand")[nodes[self.depots :]])
+        self.capacity = problem.capacity or float(self.demand[self.depots :].sum()) or 1.0
+        most = len(problem.customers)
+        self.vehicles = np.array([most if depot.vehicles is None else min(most, depot.vehicles) for depot in problem.depots])
+        number = {node: place for place, node in enumerate(nodes.tolist())}
+        inner = [[number[k] for k in route[1:-1] if number.get(k, 0) >= self.depots] for route in run.solution.routes]
+        homes = [number[route[0]] for route in run.solution.routes]
+        self.routes = [np.array([home, *route, home]) for home, route in zip(homes, inner, strict=True) if route]
+        self.unit = (run.objective or 0.0) / most or 1.0
+
+    def degree_limits(self) -> tuple[Floats, Floats]:
+        twos = np.full(len(self.cost) - self.depots, 2.0)
+        return np.append(np.full(self.depots, -np.inf), twos), np.append(2 * self.vehicles, twos)
+
+
+def _least_costs(problem: ElectricVRP, nodes: Ints, run: Run) -> Floats:
+    """Direct, or through stations where that is shorter or the battery leaves no choice."""
+    cost = problem.legs[np.ix_(nodes, nodes)]
+    if not problem.stations or (problem.distance is None and cost.size * len(problem.stations) > 1e8):
+        return cost
+    chargers, through = chargers_of(problem), np.full(cost.shape, np.inf)
+    for station in range(len(problem.stations)):
+        if run.stopped:
+            return np.zeros(cost.shape)
+        there = (chargers.to[nodes] + chargers.chain[:, station]).min(axis=1)
+        np.minimum(through, there[:, None] + chargers.back[nodes, station], out=through)
+    if problem.distance is not None:
+        return np.minimum(cost, through)
+    points = [*problem.depot_nodes, *problem.stations]
+    reserve = problem.legs[np.ix_(nodes, points)].min(axis=1)
+    stranded = reserve[:, None] + cost + reserve > chargers.reach * (1 + 1e-6)
+    return np.where(stranded, np.maximum(cost, np.minimum(through, through.T)), cost)
+
+
+def capacity_cut_bound(skeleton: Skeleton, run: Run) -> EdgeProgram | None:
+    """The LP, solved, unless the run stops first."""
+    edges = EdgeProgram(skeleton.cost, *skeleton.degree_limits(), skeleton.unit)
+    edges.start(*(np.concatenate([route[part] for route in skeleton.routes]) for part in (slice(-1), slice(1, None))))
+    for bound in edges.rounds(skeleton.demand, skeleton.capacity, run):
+        run.offer_bound(bound)
+    return edges if edges.solve(run) else None

@@ -1,0 +1,98 @@
+"""A bound for any number of visits: the cheapest connected walk, if every stay found its node cold.
+
+A node with v stays then costs max(0, processing − v·limit) of waiting.
+"""
+
+import math
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+
+from matheur.bounds.edges import EdgeProgram, violated_sets
+from matheur.bounds.itsp.splitting import best_split
+from matheur.core.arrays import Floats, Ints
+from matheur.core.run import Run
+from matheur.heuristics.itsp.stays import path_of, stays_of
+from matheur.instances.itsp.workpiece import IntermittentTSP
+from matheur.mip.driver import Exchange, solve_matrix
+
+_MOST_INTEGER_EDGES = 20_000
+
+
+def polish(piece: IntermittentTSP, order: Ints, run: Run) -> None:
+    if piece.cool_stays.max() > 1 and (split := best_split(piece, order, run)):
+        run.offer(path_of(piece, order, split[1]))
+
+
+class WalkRelaxation:
+    """An open path is closed through an extra node, n, that is 0 from every other."""
+
+    def __init__(self, piece: IntermittentTSP, run: Run) -> None:
+        self.piece, self.run = piece, run
+        cost, stays = np.pad(piece.legs, (0, 1 - piece.closed)), stays_of(run.solution)
+        ring = stays if piece.closed else np.append(stays, piece.n)
+        self.constant = float(piece.processing.sum() + np.maximum(0, piece.processing - piece.max_temperature).sum())
+        unit = max(cost[ring, np.roll(ring, 1)].mean(), 1e-3 * piece.processing.mean()) or 1.0
+        self.edges = EdgeProgram(cost, np.full(len(cost), 2), np.full(len(cost), 2), unit)
+        self._add_further_stays()
+        self.edges.start(ring, np.roll(ring, -1))
+        self.demand = np.append(-1.0, np.zeros(len(cost) - 1))
+
+    def _add_further_stays(self) -> None:
+        """Each node's stays after the first: those that save a whole `limit`, the one that saves the rest, and more."""
+        piece, program = self.piece, self.edges.program
+        program.add_rows(np.zeros((1, 0)), -math.inf, 1)
+        nodes, unit = np.flatnonzero(piece.processing), self.edges.unit
+        counts, limit = piece.cool_stays[nodes], piece.max_temperature
+        degrees = sparse.eye_array(program.height, format="csc")[:, nodes]
+        program.add_columns(-2 * degrees, -limit / unit * (counts > 2), np.maximum(0, counts - 2))
+        rest = np.minimum(limit, piece.processing[nodes] - (counts - 1) * limit)
+        program.add_columns(-2 * degrees, -rest / unit * (counts > 1), counts > 1)
+        program.add_columns(-2 * degrees, 0)
+        if piece.closed:
+            # A closed tour may end where it began, which is one stay more for no edge more.
+            once = sparse.eye_array(program.height, format="csc")[:, [program.height - 1] * len(nodes)]
+            program.add_columns(2 * degrees + once, 0, 1)
+
+    def solve_linear(self) -> None:
+        for bound in self.edges.rounds(self.demand, 1.0, self.run):
+            self.run.offer_bound(self.constant + bound)
+
+    def solve_integer(self) -> None:
+        """On the edges that a better path could use. Each connected answer is also tried as a path."""
+        edges, run = self.edges, self.run
+        if not edges.solve(run):
+            return
+        incumbent = run.objective or 0.0
+        slack = incumbent - self.constant - edges.objective
+        if (edges.absent & (edges.reduced * edges.unit <= slack)).sum() > _MOST_INTEGER_EDGES:
+            return
+        edges.complete(slack)
+        answers: list[Floats] = []
+        exchange = Exchange(answers.append, lambda bound: run.offer_bound(min(incumbent, bound * edges.unit)))
+        while not run.stopped:
+            matrix = edges.program.matrix()
+            matrix = replace(matrix, integer=np.ones(matrix.width, dtype=bool), offset=self.constant / edges.unit)
+            status = solve_matrix(matrix, run, exchange=exchange).status
+            connected = [self._cut_or_follow(values.round()) for values in answers[-5:]]
+            if status != "optimal" or connected[-1]:
+                return
+            answers.clear()
+
+    def _cut_or_follow(self, values: Floats) -> bool:
+        usage, rng = self.edges.usage(values), self.run.rng
+        sets, needs = violated_sets(usage, self.demand, 1.0, rng)
+        if len(sets):
+            self.edges.add_cuts(sets, needs)
+            return False
+        used = usage.tocoo()
+        walk = np.repeat(np.column_stack([used.row, used.col]), used.data.astype(int), axis=0)
+        for _ in range(4):
+            graph = (nx.MultiDiGraph if self.edges.directed else nx.MultiGraph)(rng.permutation(walk).tolist())
+            start = int(rng.integers(self.piece.n)) if self.piece.closed else self.piece.n
+            order = np.array([tail for tail, _ in nx.eulerian_circuit(graph, start)])[1 - self.piece.closed :]
+            self.run.offer(path_of(self.piece, order))
+            polish(self.piece, order, self.run)
+        return True

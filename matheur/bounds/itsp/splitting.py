@@ -1,0 +1,34 @@
+"""For a fixed order of stays, the best split of the work between them is a linear programme."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from matheur.core.arrays import Floats, Ints
+from matheur.core.run import Run
+from matheur.instances.itsp.workpiece import IntermittentTSP
+from matheur.mip.incremental import GrowingProgram
+
+
+def best_split(piece: IntermittentTSP, order: Ints | Sequence[int], run: Run) -> tuple[float, Floats] | None:
+    """The least waiting, and each stay's work; None if the run stops first."""
+    nodes, size, unit = np.asarray(order).tolist(), len(order), piece.max_temperature
+    work, wait, heat, end = (range(part * size, (part + 1) * size) for part in range(4))
+    rows: list[tuple[dict[int, float], float, float]] = []
+    stays: dict[int, list[int]] = {}
+    for stay, node in enumerate(nodes):
+        leg = piece.legs[nodes[stay - 1], node] / unit if stay else 0.0
+        rows.append(({end[stay]: 1, work[stay]: -1, wait[stay]: -1} | ({end[stay - 1]: -1} if stay else {}), leg, leg))
+        rows.append(({heat[stay]: 1, work[stay]: -1, wait[stay]: 1}, 0, math.inf))
+        for before in stays.setdefault(node, [])[-1:]:
+            rows.append(({heat[stay]: 1, heat[before]: -1, work[stay]: -2, end[stay]: 1, end[before]: -1}, 0, math.inf))
+        stays[node].append(stay)
+    rows += [(dict.fromkeys(own, 1), *[piece.processing[node] / unit] * 2) for node, own in stays.items()]  # type: ignore[misc]
+    terms, lower, upper = zip(*rows, strict=True)
+    entries = [value for row in terms for value in row.values()], [column for row in terms for column in row]
+    matrix = sparse.csr_array((*entries, np.cumsum([0, *map(len, terms)])), shape=(len(rows), 4 * size))
+    program = GrowingProgram(lower, upper)
+    program.add_columns(matrix, np.repeat([0, 1, 0, 0], size), np.repeat([math.inf, math.inf, 1, math.inf], size))
+    return (program.objective * unit, program.values[:size] * unit) if program.solve(run) else None

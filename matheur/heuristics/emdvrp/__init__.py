@@ -1,0 +1,1 @@
+"""Searches for electric multi-depot routing."""

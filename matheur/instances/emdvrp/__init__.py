@@ -1,0 +1,1 @@
+"""Electric multi-depot routing: data, checker and files."""

@@ -1,0 +1,70 @@
+"""Plain reasons why an instance has no plan."""
+
+import math
+
+import numpy as np
+from scipy.sparse.csgraph import csgraph_from_dense, dijkstra, floyd_warshall
+
+from matheur.core.arrays import Floats
+from matheur.instances.emdvrp.routing import ElectricVRP
+
+_MOST_NODES_TO_CLOSE = 700
+_SURELY = 1 + 1e-6
+
+
+def obstacle(problem: ElectricVRP) -> str | None:
+    reason = _short_capacity(problem)
+    if reason or not (reason := _out_of_reach(problem, problem.legs)) or problem.distance is None:
+        return reason
+    # In a given matrix, a way through other nodes may be shorter than the direct one.
+    if problem.n > _MOST_NODES_TO_CLOSE:
+        return None
+    return _out_of_reach(problem, floyd_warshall(csgraph_from_dense(problem.legs, null_value=None)))
+
+
+def _short_capacity(problem: ElectricVRP) -> str | None:
+    capacity, heaviest = problem.capacity or math.inf, max(problem.customers, key=lambda customer: customer.demand)
+    if heaviest.demand > capacity * _SURELY:
+        over = f"{heaviest.demand - capacity:g} more than a vehicle carries"
+        return f'customer "{problem.node_name(heaviest.node)}" needs {heaviest.demand:g}, {over}'
+    fleets = [(_limit(depot.vehicles), _limit(depot.capacity)) for depot in problem.depots if depot.vehicles != 0]
+    vehicles = min(sum(count for count, _ in fleets), _limit(problem.max_vehicles))
+    if vehicles == 0:
+        return "there are no vehicles"
+    demand, supply = problem.at_nodes("demand").sum(), sum(min(count * capacity, stock) for count, stock in fleets)
+    for what, limit in (("vehicles can carry", vehicles * capacity), ("depots can send out", supply)):
+        if demand > limit * _SURELY:
+            return f"customers need {demand:g}, but the {what} only {limit:g}: {demand - limit:g} short"
+    service, time = problem.at_nodes("service").sum(), vehicles * (problem.max_duration or math.inf)
+    if service > time * _SURELY:
+        return f"service alone takes {service:g}, but the vehicles have only {time:g}: {service - time:g} short"
+    return None
+
+
+def _limit(value: float | None) -> float:
+    return math.inf if value is None else value
+
+
+def _out_of_reach(problem: ElectricVRP, legs: Floats) -> str | None:
+    if problem.range == math.inf and problem.max_duration is None:
+        return None
+    customers, reach = problem.customer_nodes, problem.range * _SURELY
+    hop, trip = np.full((2, len(customers)), np.inf)
+    for depot in (depot for depot in problem.depots if depot.vehicles != 0):
+        points = [depot.node, *(problem.stations if problem.max_stops != 0 else ())]
+        among = legs[np.ix_(points, points)]
+        graph = csgraph_from_dense(np.where(among <= reach, among, np.inf), null_value=np.inf)
+        sides = (dijkstra(graph, indices=0), legs[np.ix_(points, customers)]), (dijkstra(graph.T, indices=0), legs[np.ix_(customers, points)].T)
+        own = sum(last[np.isfinite(way)].min(axis=0) for way, last in sides)
+        length = sum((way[:, None] + last).min(axis=0) for way, last in sides)
+        hop, trip = np.minimum(hop, own), np.minimum(trip, np.where(own <= reach, length, np.inf))
+    if hop.max() > reach:
+        name, needed = problem.node_name(customers[hop.argmax()]), hop.max() * problem.consumption
+        short = f"{needed - (problem.battery or 0):g} more than the battery holds"
+        return f'customer "{name}" cannot be reached: there and back from the nearest charging points needs {needed:g}, {short}'
+    charging = problem.charge_time * problem.consumption * np.maximum(0, trip - problem.range)
+    time = trip + charging + problem.at_nodes("service")[customers]
+    if problem.max_duration is not None and time.max() > problem.max_duration * _SURELY:
+        name, over = problem.node_name(customers[time.argmax()]), time.max() - problem.max_duration
+        return f'customer "{name}" cannot be reached: a route takes at least {time.max():g}, {over:g} over max_duration'
+    return None

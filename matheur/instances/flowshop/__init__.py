@@ -1,0 +1,1 @@
+"""The two-machine flow shop with maintenance: data, checker and files."""

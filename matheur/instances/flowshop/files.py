@@ -1,0 +1,59 @@
+"""Tables of jobs and of schedules, and random shops."""
+
+import numpy as np
+
+from matheur.core.errors import InputError
+from matheur.core.table import Column, Table, format_number
+from matheur.instances.flowshop.shop import FlowShop, Schedule
+from matheur.instances.numbers import NumberFile
+from matheur.core.files import PathLike
+from matheur.instances.reading import Fields, Reader, Settings, build
+from matheur.instances.tables import UserTable
+
+_TITLES = {
+    "name": ("name", "job", "jobname", "jobid", "id"),
+    "time1": ("time1", "machine1", "m1", "p1", "t1", "first"),
+    "time2": ("time2", "machine2", "m2", "p2", "t2", "second"),
+}
+
+
+def _from_table(table: UserTable, settings: Settings) -> Fields:
+    table.require("time1", "time2")
+    times = np.column_stack([table.numbers("time1", 0), table.numbers("time2", 0)])
+    return _with_period({"times": times, "names": table.names()}, settings)
+
+
+def _from_bare_pairs(path: PathLike, text: str, settings: Settings) -> Fields:
+    """Without a header only "35,68" or "35 68" is plain enough to read."""
+    expected = "expected JSON, a header row with time1 and time2, or two numbers on each line"
+    try:
+        numbers = NumberFile(path, text if ";" in text or "\t" in text else text.replace(",", " "), titled=False)
+    except InputError as error:
+        raise InputError(f"{error}; {expected}") from None
+    for position, row in numbers.rows():
+        if len(row) != 2 or row.min() < 0:
+            raise numbers.error(position, expected if len(row) != 2 else "a time is negative")
+    return _with_period({"times": numbers.values.reshape(-1, 2)}, settings)
+
+
+def _with_period(fields: Fields, settings: Settings) -> Fields:
+    if "period" not in settings:
+        raise InputError("a table of jobs holds no period; set period and maintenance, for example period=100")
+    return fields
+
+
+read_shop = Reader("flowshop", FlowShop, _TITLES, _from_table, _from_bare_pairs)
+
+
+def random_shop(settings: Settings, seed: int) -> FlowShop:
+    times = np.random.default_rng(seed).integers(1, 101, (settings["n"], 2))
+    return build(FlowShop, {"times": times, "period": 100, "maintenance": 1}, settings)
+
+
+def schedule_table(shop: FlowShop, schedule: Schedule) -> Table:
+    titles = ("start 1", "end 1", "start 2", "end 2")
+    rows = [
+        [shop.job_name(job), first, first + shop.times[job, 0], second, second + shop.times[job, 1]]
+        for job, (first, second) in sorted(enumerate(schedule.starts), key=lambda entry: entry[1])
+    ]
+    return Table([Column("job"), *(Column(title, format_number) for title in titles)], rows)

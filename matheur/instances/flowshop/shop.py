@@ -1,0 +1,74 @@
+"""The data of `flowshop`, and its solutions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from matheur.core.arrays import Floats
+from matheur.core.errors import InputError
+from matheur.core.instance import Instance
+from matheur.core.settings import boolean, convert
+from matheur.instances.tables import is_frame, label
+from matheur.instances.values import amount, amounts, distinct_names, float_array, positive_amount
+
+MAX_JOBS = 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FlowShop(Instance):
+    """Jobs that run on machine 1, then on machine 2. Both machines stop for `maintenance` after every `period`.
+
+    `times` holds two times for each job; a data frame's index becomes `names`. With `permutation`, both machines
+    take the jobs in the same order.
+    """
+
+    times: Floats
+    period: float
+    maintenance: float = 0.0
+    permutation: bool = True
+    names: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        frame = self.times
+        if self.names is None and is_frame(frame) and list(frame.index) != list(range(len(frame))):  # type: ignore[attr-defined]
+            self._assign(names=[label(name) for name in frame.index])  # type: ignore[attr-defined]
+        self._assign(times=amounts("times", self.times))
+        if self.times.ndim != 2 or self.times.shape[1] != 2 or not 1 <= self.n <= MAX_JOBS:
+            raise InputError(f"times must hold two numbers for each of 1 to {MAX_JOBS:,} jobs")
+        self._assign(
+            period=convert("period", positive_amount, self.period),
+            maintenance=convert("maintenance", amount, self.maintenance),
+            permutation=convert("permutation", boolean, self.permutation),
+            names=None if self.names is None else distinct_names("names", self.names, self.n),
+        )
+
+    @property
+    def n(self) -> int:
+        return len(self.times)
+
+    def job_name(self, job: int) -> str:
+        return str(job) if self.names is None else self.names[job]
+
+    def __repr__(self) -> str:
+        return f"<FlowShop {self.name + ': ' if self.name else ''}{self.n} jobs, period {self.period:g}>"
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A solution of `flowshop`: each job's start on machine 1 and on machine 2."""
+
+    starts: Sequence[Sequence[float]]
+
+    def __post_init__(self) -> None:
+        starts = float_array("starts", self.starts)
+        if starts.ndim != 2 or starts.shape[1] != 2:
+            raise InputError("starts must hold two numbers for each job")
+        object.__setattr__(self, "starts", starts.tolist())
+
+
+def overlong_job(shop: FlowShop) -> str | None:
+    for job, machine in np.argwhere(shop.times > shop.period)[:1]:
+        need = f"needs {shop.times[job, machine]:g} on machine {machine + 1}"
+        return f'job "{shop.job_name(job)}" {need}, but a machine runs for only {shop.period:g} at a time'
+    return None

@@ -1,0 +1,1 @@
+"""The intermittent TSP: data, checker and files."""

@@ -1,0 +1,1 @@
+"""The model of electric multi-depot routing."""

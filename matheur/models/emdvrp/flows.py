@@ -1,0 +1,205 @@
+"""The model of `emdvrp`: use[a] = 1 for each link driven, with load, energy and time flowing along the links.
+
+Stations lie on the links, so they may be visited any number of times. Each flow is a share of its limit.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pyomo.core as pyo
+
+from matheur.instances.emdvrp.routing import ElectricVRP, RoutePlan, charged
+from matheur.models.emdvrp.links import Link, Links
+from matheur.models.formulation import Assignments, Formulation, Model, Relation, ValueOf
+
+_FREED = 25
+
+
+def flow_model(problem: ElectricVRP, around: tuple[RoutePlan, frozenset[int]] | None = None) -> Model:
+    """`around` keeps the links of a plan, and adds others only among the given nodes."""
+    model, finder = pyo.ConcreteModel("emdvrp"), Links(problem)
+    depots, customers = problem.depot_nodes.tolist(), problem.customer_nodes.tolist()
+    nodes = [node for node in depots + customers if around is None or node in around[1]]
+    pairs = [(i, j) for i, j in itertools.permutations(nodes, 2) if not (i in depots and j in depots)]
+    known = [link for route in (around[0].routes if around else ()) for link in finder.of_route(route)]
+    links = {link[:3]: link for link in itertools.chain(known, *(finder.between(*pair) for pair in pairs))}
+    model.links = list(links.values())
+    model.customers = pyo.Set(initialize=customers)
+    model.use = pyo.Var([(link.tail, link.head, a) for a, link in enumerate(model.links)], within=pyo.Binary)
+    model.distance = pyo.Objective(expr=sum(model.links[key[2]].length * use for key, use in model.use.items()))
+    graph = _Graph(problem, model)
+    model.entered = pyo.Constraint(customers, rule=lambda _, k: _row(graph.count(graph.into[k]) == 1))
+    model.left = pyo.Constraint(customers, rule=lambda _, k: _row(graph.count(graph.out[k]) == 1))
+    graph.add_depots()
+    graph.add_load()
+    if problem.range < np.inf:
+        graph.add_energy()
+    if problem.max_duration is not None:
+        graph.add_time()
+    if problem.max_stops is not None:
+        stops = sum(len(link.stops) * use for link, use in zip(model.links, graph.use, strict=True) if link.stops)
+        model.stop_limit = pyo.Constraint(expr=_row(stops <= problem.max_stops))
+    return model
+
+
+def _row(relation: Relation) -> Relation:
+    """A sum over no links makes a plain truth value, which Pyomo refuses."""
+    if isinstance(relation, bool | np.bool_):
+        return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
+    return relation
+
+
+class _Graph:
+    def __init__(self, problem: ElectricVRP, model: Model) -> None:
+        self.problem, self.model, self.use = problem, model, list(model.use.values())
+        self.links: list[Link] = model.links
+        self.customers, self.depots = list(model.customers), problem.depot_nodes.tolist()
+        self.into, self.out, self.pairs = (defaultdict(list) for _ in range(3))  # type: ignore[var-annotated]
+        for a, link in enumerate(self.links):
+            for table, key in ((self.into, link.head), (self.out, link.tail), (self.pairs, link[:2])):
+                table[key].append(a)
+        self.onward = [(i, j) for i, j in self.pairs if i not in self.depots]
+
+    def count(self, links: list[int], weight: Callable[[Link], float] = lambda link: 1) -> Relation:
+        return sum(weight(self.links[a]) * self.use[a] for a in links)
+
+    def add_depots(self) -> None:
+        model, problem, depots = self.model, self.problem, self.depots
+        limits, demand = {depot.node: depot for depot in problem.depots}, problem.at_nodes("demand")
+        each = partial(pyo.Constraint, depots)
+        model.returns = each(rule=lambda _, d: _row(self.count(self.out[d]) == self.count(self.into[d])))
+        model.fleet = each(rule=lambda _, d: _row(limits[d].vehicles is None or self.count(self.out[d]) <= limits[d].vehicles))
+        sent, fewest = sum(self.count(self.out[d]) for d in depots), demand.sum() / (problem.capacity or np.inf)
+        model.enough_vehicles = pyo.Constraint(expr=_row(sent >= max(1, np.ceil(fewest - 1e-6))))
+        model.vehicle_limit = pyo.Constraint(expr=_row(problem.max_vehicles is None or sent <= problem.max_vehicles))
+        model.home = pyo.Var(model.customers, depots, bounds=(0, 1))
+        model.one_home = pyo.Constraint(model.customers, rule=lambda _, k: sum(model.home[k, d] for d in depots) == 1)
+        model.at_home = pyo.Constraint(
+            [(i, j) for i, j in self.pairs if i in depots or j in depots],
+            rule=lambda _, i, j: self.count(self.pairs[i, j]) <= model.home[(j, i) if i in depots else (i, j)],
+        )
+
+        @model.Constraint([(i, j) for i, j in self.onward if j not in depots], depots)
+        def same_home(model: Model, i: int, j: int, d: int) -> Relation:
+            return self.count(self.pairs[i, j] + self.pairs.get((j, i), [])) + model.home[i, d] - model.home[j, d] <= 1
+
+        @model.Constraint([d for d in depots if limits[d].capacity is not None and demand.any()])
+        def depot_capacity(model: Model, d: int) -> Relation:
+            unit = demand.max()
+            return sum(demand[k] / unit * model.home[k, d] for k in self.customers) <= limits[d].capacity / unit  # type: ignore[operator]
+
+    def _flow(self, name: str, gain: Callable[[int], Relation], most: Callable[[int, int], Relation]) -> Model:
+        """What has gathered on leaving each customer: `gain` more than arrived there, and at most `most`."""
+        block = pyo.Block(concrete=True)
+        self.model.add_component(name, block)
+        block.flow = pyo.Var(self.onward, within=pyo.NonNegativeReals)
+        net: dict[int, list[Relation]] = defaultdict(list)
+        for i, j in self.onward:
+            net[i].append(block.flow[i, j])
+            net[j].append(-block.flow[i, j])
+        block.gathers = pyo.Constraint(self.customers, rule=lambda _, k: _row(sum(net[k]) == gain(k)))
+        block.limit = pyo.Constraint(self.onward, rule=lambda _, i, j: block.flow[i, j] <= most(i, j))
+        return block
+
+    def add_load(self) -> None:
+        """It also rules out circles of customers; where a demand is next to nothing, a count of customers does."""
+        demand = self.problem.at_nodes("demand")
+        shares = {"cargo": demand / (min(self.problem.capacity or np.inf, demand.sum()) or 1)}
+        if shares["cargo"][self.customers].min() < 1e-4:
+            shares["served"] = np.isin(np.arange(len(demand)), self.customers) / len(self.customers)
+        for name, share in shares.items():
+            self._add_shares(name, share)
+
+    def _add_shares(self, name: str, share: np.ndarray) -> None:
+        block = self._flow(name, lambda k: share[k], lambda i, j: (1 - share[j]) * self.count(self.pairs[i, j]))
+        block.least = pyo.Constraint(self.onward, rule=lambda _, i, j: block.flow[i, j] >= share[i] * self.count(self.pairs[i, j]))
+
+    def add_energy(self) -> None:
+        """spent[a] is the share of the battery used since the last charge, on setting out along link a."""
+        model, links, reach, reserve = self.model, self.links, self.problem.range, Links(self.problem).reserve
+        onward = [a for a, link in enumerate(links) if link.tail not in self.depots]
+        model.spent = pyo.Var(onward, within=pyo.NonNegativeReals)
+
+        @model.Constraint(onward)
+        def battery(model: Model, a: int) -> Relation:
+            needed = links[a].first + (0 if links[a].stops else reserve[links[a].head])
+            return model.spent[a] <= max(0.0, 1 - needed / reach) * self.use[a]
+
+        @model.Constraint(self.customers)
+        def drains(model: Model, k: int) -> Relation:
+            return _row(sum(model.spent[a] for a in self.out[k]) == self._spent_after(self.into[k]))
+
+    def _spent_after(self, links: list[int]) -> Relation:
+        carried = sum(self.model.spent[a] for a in links if not self.links[a].stops and a in self.model.spent)
+        return carried + self.count(links, lambda link: link.last / self.problem.range)
+
+    def add_time(self) -> None:
+        """The energy charged is that used, less what was used after the last stop; or, if partial, less one battery."""
+        problem = self.problem
+        rate = problem.charge_time * problem.consumption if problem.range < np.inf else 0.0
+        if rate == 0 or problem.recharge == "partial":
+            self._add_clock("time", 0.0, lambda links: 0)
+        if rate > 0:
+            self._add_clock("charging_time", rate, self._spent_after if problem.recharge == "full" else self.count)
+
+    def _add_clock(self, name: str, rate: float, uncharged: Callable[[list[int]], Relation]) -> None:
+        limit, service = self.problem.max_duration or 1.0, self.problem.at_nodes("service")
+        refund = rate * self.problem.range / limit if rate else 0.0
+
+        def driving(links: list[int]) -> Relation:
+            return self.count(links, lambda link: (1 + rate) * link.length / limit)
+
+        def most(i: int, j: int) -> Relation:
+            links = self.pairs[i, j]
+            return self.count(links) - driving(links) + refund * (uncharged if j in self.depots else self.count)(links)
+
+        self._flow(name, lambda k: driving(self.into[k]) + service[k] / limit, most)
+
+
+def _encode(problem: ElectricVRP, model: Model, plan: RoutePlan) -> Assignments:
+    """A path of stations that the model lacks is beaten by one that it has."""
+    by_pair = defaultdict(list)
+    for link, use in zip(model.links, model.use.values(), strict=True):
+        by_pair[link[:2]].append((link, use))
+    finder = Links(problem)
+    for taken in (link for route in plan.routes for link in finder.of_route(route)):
+        fitting = [
+            (link.stops != taken.stops, link.length, place)
+            for place, (link, _) in enumerate(by_pair[taken[:2]])
+            if bool(link.stops) == bool(taken.stops) and max(link.first - taken.first, link.last - taken.last) <= 1e-9 * taken.length
+        ]
+        if fitting:
+            yield by_pair[taken[:2]][min(fitting)[2]][1], 1
+
+
+def _decode(problem: ElectricVRP, model: Model, value_of: ValueOf) -> RoutePlan:
+    used = [link for link, use in zip(model.links, model.use.values(), strict=True) if value_of(use) > 0.5]
+    following, routes = {link.tail: link for link in used if link.tail in model.customers}, []
+    for link in (link for link in used if link.tail not in following):
+        routes.append([link.tail, *link.stops, link.head])
+        while routes[-1][-1] in following:
+            step = following[routes[-1][-1]]
+            routes[-1] += [*step.stops, step.head]
+    return charged(problem, routes)
+
+
+def _nonzeros(problem: ElectricVRP, customers: int) -> float:
+    ways = 1 + (min(len(problem.stations), 8) if problem.range < np.inf else 0)
+    return (customers + len(problem.depots)) ** 2 * ways * (14 + 2 * len(problem.depots))
+
+
+def _around(problem: ElectricVRP, plan: RoutePlan, rng: np.random.Generator) -> Formulation:
+    customers = problem.customer_nodes
+    freed = customers[np.argsort(problem.legs[rng.choice(customers), customers])[:_FREED]]
+    build = partial(flow_model, around=(plan, frozenset([*freed.tolist(), *problem.depot_nodes.tolist()])))
+    return Formulation(build, _encode, _decode, partial(_nonzeros, customers=_FREED), exact=False)
+
+
+FORMULATIONS = {
+    "strong": Formulation(
+        flow_model, _encode, _decode, lambda problem: _nonzeros(problem, len(problem.customers)), around=_around
+    )
+}

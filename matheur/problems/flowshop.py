@@ -1,0 +1,57 @@
+"""`flowshop`."""
+
+from functools import partial
+
+from matheur.bounds.flowshop.job_sets import MOST_JOBS, solve_by_job_sets
+from matheur.bounds.flowshop.packing import packing_bound, sum_bound
+from matheur.core.run import Run
+from matheur.core.settings import Setting, boolean, integer
+from matheur.heuristics.flowshop.search import beams_and_annealing
+from matheur.heuristics.flowshop.vns import VNS_SETTINGS, paper_vns
+from matheur.instances.flowshop.checker import check_schedule
+from matheur.instances.flowshop.files import random_shop, read_shop, schedule_table
+from matheur.instances.flowshop.shop import MAX_JOBS, FlowShop, Schedule, overlong_job
+from matheur.instances.reading import record, stored_fields
+from matheur.instances.tables import TABLE_SETTINGS
+from matheur.instances.values import amount, positive_amount
+from matheur.plots.flowshop import draw_schedule
+from matheur.problems.exact import formulation_of, models_in, solve_model
+from matheur.problems.problem import Method, Problem
+
+_SHOP = (
+    Setting("period", positive_amount, "how long the machines run between maintenances"),
+    Setting("maintenance", amount, "how long a maintenance takes"),
+    Setting("permutation", boolean, "whether both machines take the jobs in one order (default: true)"),
+)
+_MOST_JOBS_FOR_THE_MODEL = 30
+
+
+def _bound(shop: FlowShop, run: Run) -> None:
+    run.offer_bound(sum_bound(shop))
+    packing_bound(shop, run)
+    if shop.permutation and shop.n <= MOST_JOBS and not run.stopped:
+        solve_by_job_sets(shop, run)
+    elif not shop.permutation and shop.n <= _MOST_JOBS_FOR_THE_MODEL:
+        solve_model(formulation_of(FLOWSHOP, None), shop, run)
+
+
+FLOWSHOP = Problem(
+    name="flowshop",
+    summary="schedule jobs on two machines that stop for maintenance",
+    instance_type=FlowShop,
+    check=check_schedule,
+    obstacle=overlong_job,
+    heuristic=beams_and_annealing,
+    bound=_bound,
+    formulations=models_in("flowshop"),
+    methods={"vns": Method(paper_vns, "the paper's variable neighbourhood search", VNS_SETTINGS)},
+    read=read_shop,
+    read_settings=(*_SHOP, *TABLE_SETTINGS),
+    generate=random_shop,
+    generate_settings=(Setting("n", integer(1, MAX_JOBS), "the number of jobs", 20), *_SHOP),
+    demo={"n": 40},
+    fields=stored_fields,
+    parse_solution=partial(record, Schedule, "solution"),
+    table=schedule_table,
+    plot=draw_schedule,
+)

@@ -1,0 +1,34 @@
+"""Exhaustive search for the flow shop, in whole real time, apart from the package."""
+
+import itertools
+
+from hypothesis import strategies as st
+
+import matheur as mh
+
+
+@st.composite
+def shops(draw, most=4):
+    period = draw(st.sampled_from([6, 10, 300]))
+    times = st.integers(0, period)
+    jobs = draw(st.lists(st.tuples(times, times), min_size=1, max_size=most))
+    return mh.FlowShop(jobs, period, draw(st.sampled_from([0, 1, 7])), draw(st.booleans()))
+
+
+def starts_of(shop, first, second):
+    starts, cycle = [[0, 0] for _ in first], shop.period + shop.maintenance
+    for machine, order in enumerate((first, second)):
+        clock = 0
+        for job in order:
+            clock = max(clock, (starts[job][0] + shop.times[job, 0]) * machine)
+            if clock % cycle + shop.times[job, machine] > shop.period:
+                clock += cycle - clock % cycle
+            starts[job][machine] = clock
+            clock += shop.times[job, machine]
+    return starts, clock
+
+
+def ranked_schedules(shop):
+    orders = list(itertools.permutations(range(shop.n)))
+    pairs = zip(orders, orders, strict=True) if shop.permutation else itertools.product(orders, orders)
+    return sorted((makespan, starts) for starts, makespan in (starts_of(shop, *pair) for pair in pairs))
