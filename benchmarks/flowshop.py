@@ -17,7 +17,10 @@ def _shops(n: int, permutation: bool = True) -> list[mh.FlowShop]:
 def proofs() -> None:
     cases = [("mip", 10, "permutation"), ("mip", 10, "non-permutation"), ("auto", 20, "permutation")]
     rows = (
-        proof_row(f"`{method}`, n = {n}, {variant}", [mh.solve(s, method, time_limit=60) for s in _shops(n, VARIANTS[variant])])
+        proof_row(
+            f"`{method}`, n = {n}, {variant}",
+            [mh.solve(s, method, time_limit=60) for s in _shops(n, VARIANTS[variant])],
+        )
         for method, n, variant in cases
     )
     print_table(PROOF_HEADER, rows)

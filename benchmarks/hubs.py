@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from common import PROOF_HEADER, proof_row, Known, data_folder, known_values, main, peak_gigabytes, print_table
+from common import PROOF_HEADER, Known, data_folder, known_values, main, peak_gigabytes, print_table, proof_row
 
 import matheur as mh
 from matheur.core.ledger import TracePoint

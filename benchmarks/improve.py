@@ -4,8 +4,6 @@
 """
 
 import statistics
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future
@@ -16,6 +14,7 @@ import matheur as mh
 
 EASY = ("bell5", "egout", "p0201")
 SECONDS = 30
+
 
 def _name(known: Known) -> str:
     return known.path.name.split(".")[0]

@@ -11,7 +11,9 @@ import matheur as mh
 
 def _pieces(n: int) -> list[mh.IntermittentTSP]:
     settings = itertools.product((0.5, 4), (0.95, 0.5, 0), range(2))
-    return [mh.generate("itsp", n=n, ratio=ratio, share=share, seed=seed) for seed, (ratio, share, _) in enumerate(settings)]
+    return [
+        mh.generate("itsp", n=n, ratio=ratio, share=share, seed=seed) for seed, (ratio, share, _) in enumerate(settings)
+    ]
 
 
 def proofs() -> None:
@@ -25,7 +27,13 @@ def gaps() -> None:
         for n, limit in ((50, 30), (100, 60)):
             results = [mh.solve(piece, time_limit=limit, gap=0.0025) for piece in _pieces(n)]
             found, times = [result.gap for result in results], [result.runtime for result in results]
-            yield [n, f"{limit} s", f"{statistics.mean(found):.2%}", f"{max(found):.2%}", f"{statistics.mean(times):.1f} s"]
+            yield [
+                n,
+                f"{limit} s",
+                f"{statistics.mean(found):.2%}",
+                f"{max(found):.2%}",
+                f"{statistics.mean(times):.1f} s",
+            ]
 
     print_table(["n", "limit", "mean gap", "worst gap", "mean time"], rows())
 

@@ -21,7 +21,9 @@ def cp_sat(request: dict[str, Any]) -> float | None:
         model.add(starts[-1][1] >= starts[-1][0] + job[0])
         model.add(makespan >= starts[-1][1] + job[1])
     for m in (0, 1):
-        model.add_no_overlap(model.new_fixed_size_interval_var(s[m], job[m], "") for s, job in zip(starts, times, strict=True))
+        model.add_no_overlap(
+            model.new_fixed_size_interval_var(s[m], job[m], "") for s, job in zip(starts, times, strict=True)
+        )
     for i in range(len(times)):
         for j in range(i):
             before = model.new_bool_var("")

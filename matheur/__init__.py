@@ -24,28 +24,28 @@ if TYPE_CHECKING:
     from matheur.harness.modelling import formulate as formulate
     from matheur.harness.plotting import plot as plot
     from matheur.harness.plotting import plot_trace as plot_trace
+    from matheur.harness.saving import save as save
+    from matheur.harness.saving import solution_table as solution_table
     from matheur.harness.solutions import check as check
     from matheur.harness.solutions import read_result as read_result
     from matheur.harness.solving import solve as solve
     from matheur.harness.varying import sensitivity as sensitivity
+    from matheur.instances.emdvrp.routing import ElectricVRP as ElectricVRP
+    from matheur.instances.emdvrp.routing import RoutePlan as RoutePlan
+    from matheur.instances.flowshop.shop import FlowShop as FlowShop
+    from matheur.instances.flowshop.shop import Schedule as Schedule
     from matheur.instances.hubs.network import HubAllocation as HubAllocation
     from matheur.instances.hubs.network import HubNetwork as HubNetwork
     from matheur.instances.hubs.network import HubSet as HubSet
     from matheur.instances.hubs.network import RobustHubNetwork as RobustHubNetwork
+    from matheur.instances.itsp.workpiece import IntermittentTSP as IntermittentTSP
+    from matheur.instances.itsp.workpiece import ToolPath as ToolPath
     from matheur.matheuristics.groups import free as free
     from matheur.matheuristics.groups import window as window
     from matheur.models.formulation import Formulation as Formulation
     from matheur.problems.problem import Method as Method
     from matheur.problems.problem import Problem as Problem
     from matheur.problems.registry import register as register
-    from matheur.harness.saving import save as save
-    from matheur.harness.saving import solution_table as solution_table
-    from matheur.instances.flowshop.shop import FlowShop as FlowShop
-    from matheur.instances.flowshop.shop import Schedule as Schedule
-    from matheur.instances.itsp.workpiece import IntermittentTSP as IntermittentTSP
-    from matheur.instances.itsp.workpiece import ToolPath as ToolPath
-    from matheur.instances.emdvrp.routing import ElectricVRP as ElectricVRP
-    from matheur.instances.emdvrp.routing import RoutePlan as RoutePlan
 
 __version__ = "0.1.0"
 
@@ -62,14 +62,14 @@ _EXPORTS = {
     "harness.instances": ("generate", "read"),
     "harness.modelling": ("export", "formulate"),
     "harness.plotting": ("plot", "plot_trace"),
-    "harness.saving": ('save', 'solution_table'),
+    "harness.saving": ("save", "solution_table"),
     "harness.solutions": ("check", "read_result"),
     "harness.solving": ("solve",),
     "harness.varying": ("sensitivity",),
-    "instances.emdvrp.routing": ('ElectricVRP', 'RoutePlan'),
-    "instances.flowshop.shop": ('FlowShop', 'Schedule'),
+    "instances.emdvrp.routing": ("ElectricVRP", "RoutePlan"),
+    "instances.flowshop.shop": ("FlowShop", "Schedule"),
     "instances.hubs.network": ("HubAllocation", "HubNetwork", "HubSet", "RobustHubNetwork"),
-    "instances.itsp.workpiece": ('IntermittentTSP', 'ToolPath'),
+    "instances.itsp.workpiece": ("IntermittentTSP", "ToolPath"),
     "matheuristics.groups": ("free", "window"),
     "models.formulation": ("Formulation",),
     "problems.problem": ("Method", "Problem"),

@@ -32,7 +32,9 @@ class EdgeProgram:
         self.tails = self.heads = np.zeros(0, np.int64)
         self.sets, self.needs = np.zeros((0, self.n), dtype=bool), np.zeros(0)
         self.reduced = self.cost
-        self.absent = np.isfinite(cost) & (~np.eye(self.n, dtype=bool) if self.directed else ~np.tri(self.n, dtype=bool))
+        self.absent = np.isfinite(cost) & (
+            ~np.eye(self.n, dtype=bool) if self.directed else ~np.tri(self.n, dtype=bool)
+        )
 
     @property
     def objective(self) -> float:
@@ -128,7 +130,9 @@ def _subtract_cuts(reduced: Floats, sets: Flags, duals: Floats) -> None:
             reduced[one, other] -= around[one] + around[other]
 
 
-def violated_sets(usage: sparse.csr_array, demand: Floats, capacity: float, rng: np.random.Generator) -> tuple[Flags, Floats]:
+def violated_sets(
+    usage: sparse.csr_array, demand: Floats, capacity: float, rng: np.random.Generator
+) -> tuple[Flags, Floats]:
     """Sets that fewer than 2·⌈demand / capacity⌉ edges leave, or fewer than 2; the worst first."""
     graph, n = (usage + usage.T).tocsr(), len(demand)
     graph.eliminate_zeros()

@@ -21,7 +21,9 @@ Seed = Annotated[int, Option(metavar="N", help="Seed of the random numbers.")]
 Threads = Annotated[int | None, Option(metavar="N", help="Threads to use; every core by default.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Initial = Annotated[Path | None, Option(metavar="FILE", help="A solution or result to start from.")]
-ResultPath = Annotated[Path | None, Option(metavar="FILE", help="Save the result (.json), or its solution (.csv, .sol, ...).")]
+ResultPath = Annotated[
+    Path | None, Option(metavar="FILE", help="Save the result (.json), or its solution (.csv, .sol, ...).")
+]
 OutputPath = Annotated[Path, Option(metavar="FILE", help="The file to write.")]
 PlotPath = Annotated[Path | None, Option(metavar="FILE", help="Draw a picture (.png, .svg, .pdf).")]
 CsvPath = Annotated[Path | None, Option(metavar="FILE", help="Save the table as CSV.")]

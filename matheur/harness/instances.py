@@ -5,12 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from matheur.core.errors import InputError
-from matheur.core.files import PathLike, write_text
 from matheur.core.instance import Instance
-from matheur.core.jsonable import to_json
 from matheur.core.settings import convert, integer, resolve
-from matheur.instances.documents import instance_document
-from matheur.problems.registry import problem_named, problem_of
+from matheur.problems.registry import problem_named
 
 
 def read(problem: str, source: Any, /, **settings: Any) -> Any:

@@ -57,7 +57,9 @@ class NumberFile:
 
     def rows(self) -> list[tuple[int, Floats]]:
         """Each line's numbers, with the position of the first."""
-        return [(end - width, self.values[end - width : end]) for end, width in zip(self._ends, self.widths, strict=True)]
+        return [
+            (end - width, self.values[end - width : end]) for end, width in zip(self._ends, self.widths, strict=True)
+        ]
 
     @staticmethod
     def _is_data(line: str) -> bool:

@@ -58,7 +58,9 @@ def build(kind: type[Instance], fields: Fields, settings: Settings) -> Any:
     given = {key: value for key, value in (fields | dict(settings)).items() if key in data_fields(kind)}
     require_keys(given, *_required(kind))
     instance = kind(**{key: value for key, value in given.items() if value is not None})
-    return instance.labelled("", {key: value for key, value in settings.items() if isinstance(value, int | float | str)})
+    return instance.labelled(
+        "", {key: value for key, value in settings.items() if isinstance(value, int | float | str)}
+    )
 
 
 def data_fields(kind: type) -> list[str]:

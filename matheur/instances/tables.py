@@ -63,10 +63,14 @@ class UserTable:
                 raise self.error(row, f'"{name}" is already in row {self.row_numbers[first[name]]}')
         return self.columns["name"]
 
-    def numbers(self, meaning: str, low: float = -math.inf, high: float = math.inf, blank: float | None = None) -> Floats:
+    def numbers(
+        self, meaning: str, low: float = -math.inf, high: float = math.inf, blank: float | None = None
+    ) -> Floats:
         """With `blank`, that stands for an empty cell or a missing column."""
         cells = self.texts(meaning) if blank is None else self.columns.get(meaning, [""] * len(self.row_numbers))
-        values = np.array([self._number(row, meaning, cell) if cell else blank for row, cell in enumerate(cells)], float)
+        values = np.array(
+            [self._number(row, meaning, cell) if cell else blank for row, cell in enumerate(cells)], float
+        )
         outside = (values < low) | (values > high)
         if outside.any():
             row = int(np.argmax(outside))
@@ -163,7 +167,9 @@ def _match(place: str, header: Sequence[str], titles: Titles) -> dict[str, int]:
                 raise InputError(f'{place}: two columns are called "{name}"')
             positions[meaning] = plain.index(name)
     if OTHERS in titles and len(positions) >= 2:
-        others = [(title, position) for position, title in enumerate(header) if title and position not in positions.values()]
+        others = [
+            (title, position) for position, title in enumerate(header) if title and position not in positions.values()
+        ]
         if len(dict(others)) < len(others):
             raise InputError(f"{place}: two columns have the same title")
         positions |= {f"column {title}": position for title, position in others}

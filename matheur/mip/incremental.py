@@ -68,7 +68,9 @@ class GrowingProgram:
         entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
         rows = sparse.csc_array(entries, shape=(self.height, self.width)).tocsr()
         cost, lower, upper = np.array([lp.col_cost_, lp.col_lower_, lp.col_upper_])
-        return Matrix(cost, lower, upper, np.zeros(self.width, dtype=bool), rows, *np.array([lp.row_lower_, lp.row_upper_]))
+        return Matrix(
+            cost, lower, upper, np.zeros(self.width, dtype=bool), rows, *np.array([lp.row_lower_, lp.row_upper_])
+        )
 
     def solve(self, run: Run) -> bool:
         """Whether it reached an optimum, which `values`, `duals` and `objective` then hold."""

@@ -107,7 +107,9 @@ def _encode_windows(shop: FlowShop, model: Model, schedule: Schedule) -> Assignm
     yield from ((variable, 1) for (j, m, w), variable in model.done.items() if windows[j, m] <= w)
     yield model.last[min(windows.max(), model.windows.last())], 1
     if shop.permutation:
-        yield from ((ahead, 1) for (v, w), ahead in model.ahead.items() if ((windows[:, 0] <= v) & (windows[:, 1] > w)).any())
+        yield from (
+            (ahead, 1) for (v, w), ahead in model.ahead.items() if ((windows[:, 0] <= v) & (windows[:, 1] > w)).any()
+        )
 
 
 def _decode_windows(shop: FlowShop, model: Model, value_of: ValueOf) -> Schedule:

@@ -3,7 +3,6 @@
 A path may need more steps than the model has, so each says what such a path would cost at least.
 """
 
-import math
 from functools import partial
 
 import numpy as np
@@ -56,7 +55,9 @@ def step_model(piece: IntermittentTSP, pauses: bool) -> Model:
     model.finish = pyo.Objective(expr=unit * (sum(model.span.values()) + travel(len(steps) - 1)))
     each = partial(pyo.Constraint, steps, nodes)
     model.one_start = pyo.Constraint(expr=sum(model.at[0, :]) == 1)
-    model.leaves = pyo.Constraint(moves, nodes, rule=lambda _, s, k: sum(model.move[s, k, m] for m in nodes) == model.at[s, k])
+    model.leaves = pyo.Constraint(
+        moves, nodes, rule=lambda _, s, k: sum(model.move[s, k, m] for m in nodes) == model.at[s, k]
+    )
     model.arrives = pyo.Constraint(
         moves, nodes, rule=lambda _, s, k: sum(model.move[s, m, k] for m in nodes) == model.at[(s + 1) % len(steps), k]
     )
@@ -65,7 +66,8 @@ def step_model(piece: IntermittentTSP, pauses: bool) -> Model:
     )
     model.processed = pyo.Constraint(nodes, rule=lambda _, k: sum(model.work[s, k] for s in steps) == processing[k])
     model.takes_time = pyo.Constraint(
-        steps, rule=lambda _, s: model.span[s] == travel(s - 1) + sum(model.work[s, k] + model.wait[s, k] for k in nodes)
+        steps,
+        rule=lambda _, s: model.span[s] == travel(s - 1) + sum(model.work[s, k] + model.wait[s, k] for k in nodes),
     )
     model.heats = each(rule=lambda _, s, k: model.heat[s, k] >= model.work[s, k] - int(pauses) * model.wait[s, k])
     model.cools = pyo.Constraint(

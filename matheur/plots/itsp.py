@@ -45,4 +45,6 @@ def _draw_temperatures(piece: IntermittentTSP, path: ToolPath, axes: Axes) -> ob
     if piece.n <= _MAX_LABELS:
         axes.set_yticks(range(piece.n), [plain(piece.node_name(node)) for node in rows], size=8)
     extent = (0, times[-1], piece.n - 0.5, -0.5)
-    return axes.imshow(heat, "Oranges", aspect="auto", interpolation="none", vmin=0, vmax=piece.max_temperature, extent=extent)
+    return axes.imshow(
+        heat, "Oranges", aspect="auto", interpolation="none", vmin=0, vmax=piece.max_temperature, extent=extent
+    )

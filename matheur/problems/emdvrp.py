@@ -4,8 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 from matheur.bounds.edges import MOST_NODES
+from matheur.bounds.emdvrp import columns, subsets
 from matheur.bounds.emdvrp.arcs import Skeleton, capacity_cut_bound, quick_bound
-from matheur.bounds.emdvrp.columns import MOST_CUSTOMERS, RouteProgram
+from matheur.bounds.emdvrp.partitioning import anneal_and_partition
 from matheur.core.run import Run
 from matheur.core.settings import Setting, integer, one_of, unchanged
 from matheur.heuristics.emdvrp.annealing import ruin_and_recreate
@@ -15,7 +16,15 @@ from matheur.instances.emdvrp.generator import random_routing
 from matheur.instances.emdvrp.obstacles import obstacle
 from matheur.instances.emdvrp.plans import read_plan, route_table, sol_text
 from matheur.instances.emdvrp.reader import read_routing
-from matheur.instances.emdvrp.routing import COUNT, LIMITS, MAX_STATIONS, ElectricVRP, RoutePlan, stop_count, vehicle_count
+from matheur.instances.emdvrp.routing import (
+    COUNT,
+    LIMITS,
+    MAX_STATIONS,
+    ElectricVRP,
+    RoutePlan,
+    stop_count,
+    vehicle_count,
+)
 from matheur.instances.places import MAX_NODES
 from matheur.instances.reading import record, stored_fields
 from matheur.instances.tables import TABLE_SETTINGS
@@ -23,7 +32,6 @@ from matheur.instances.tsplib import ROUNDING
 from matheur.instances.values import amount
 from matheur.plots.emdvrp import draw_plan
 from matheur.problems.exact import formulation_of, models_in, solve_model
-from matheur.problems.partitioning import anneal_and_partition
 from matheur.problems.problem import Method, Problem, SecondObjective
 
 _FLEET = (
@@ -43,18 +51,20 @@ _RANDOM = (
     Setting("stations", integer(0, MAX_STATIONS), "the number of stations (default: about √n)"),
     Setting("base", unchanged, "an instance file to add stations and a battery to"),
 )
-_MOST_CUSTOMERS_FOR_THE_MODEL = 25
+_MOST_CUSTOMERS_FOR_THE_MODEL = 20
 
 
 def _bound(problem: ElectricVRP, run: Run) -> None:
     run.offer_bound(quick_bound(problem))
     count = len(problem.customers)
+    if count <= subsets.MOST_CUSTOMERS:
+        subsets.solve_by_subsets(problem, run)
     if run.stopped or count + len(problem.depots) > MOST_NODES:
         return
     skeleton = Skeleton(problem, run)
-    edges = capacity_cut_bound(skeleton, run)
-    if edges is not None and count <= MOST_CUSTOMERS:
-        RouteProgram(skeleton, edges).raise_bound(run)
+    edges = capacity_cut_bound(skeleton, run, 0.15 if count <= columns.MOST_CUSTOMERS else 1)
+    if edges is not None and count <= columns.MOST_CUSTOMERS:
+        columns.RouteProgram(skeleton, edges).raise_bound(run)
     if count <= _MOST_CUSTOMERS_FOR_THE_MODEL:
         solve_model(formulation_of(EMDVRP, None), problem, run)
 

@@ -13,12 +13,19 @@ from matheur.heuristics.hubs.island_ga import GA_SETTINGS, island_ga
 from matheur.instances.hubs import reader
 from matheur.instances.hubs.checker import check_allocation, check_hub_set
 from matheur.instances.hubs.generator import random_fields
-from matheur.instances.hubs.network import HubAllocation, HubNetwork, HubSet, Network, RobustHubNetwork, factor, to_gamma
+from matheur.instances.hubs.network import (
+    HubAllocation,
+    HubNetwork,
+    HubSet,
+    Network,
+    RobustHubNetwork,
+    factor,
+    to_gamma,
+)
 from matheur.instances.hubs.tables import allocation_table, hub_table
 from matheur.instances.places import MAX_NODES
 from matheur.instances.reading import record, stored_fields
 from matheur.instances.tables import TABLE_SETTINGS
-from matheur.models.formulation import Formulation
 from matheur.plots.hubs import draw_allocation, draw_hub_set
 from matheur.problems.exact import models_in
 from matheur.problems.problem import Method, Problem

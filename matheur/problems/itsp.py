@@ -5,7 +5,6 @@ from functools import partial
 from matheur.bounds.edges import MOST_NODES
 from matheur.bounds.itsp.relaxation import WalkRelaxation, polish
 from matheur.bounds.itsp.walks import enumerate_walks, few_enough
-from matheur.core.errors import InputError
 from matheur.core.files import PathLike
 from matheur.core.run import Run
 from matheur.core.settings import Setting, boolean, integer, real

@@ -49,7 +49,11 @@ def _length(problem, route):
             charged, since = charged + since, 0
     charged = charged if problem.recharge == "full" else max(0, length - reach)
     time = length + sum(c.service for c in problem.customers if c.node in route)
-    return length if time + charged * problem.consumption * problem.charge_time <= (problem.max_duration or math.inf) + 1e-9 else None
+    return (
+        length
+        if time + charged * problem.consumption * problem.charge_time <= (problem.max_duration or math.inf) + 1e-9
+        else None
+    )
 
 
 def ways_to_drive(problem, depot, order):
@@ -87,7 +91,9 @@ def ranked_plans(problem):
     def allowed(plan):
         loads = [([load for home, _, load, *_ in plan if home == depot.node], depot) for depot in problem.depots]
         fleet = within(len(plan), problem.max_vehicles) and within(sum(route[1] for route in plan), problem.max_stops)
-        return fleet and all(within(len(own), depot.vehicles) and within(sum(own), depot.capacity) for own, depot in loads)
+        return fleet and all(
+            within(len(own), depot.vehicles) and within(sum(own), depot.capacity) for own, depot in loads
+        )
 
     found = filter(allowed, plans(frozenset(demand)))
     return sorted((sum(route[3] for route in plan), [route[4] for route in plan]) for plan in found)

@@ -45,5 +45,7 @@ def least_time(piece):
                 continue
             rest = tuple(value - (working and k == node) for k, value in enumerate(arrived(left, other)))
             cooled = (value + 1 if working and k == node else max(0, value - span) for k, value in enumerate(heat))
-            heapq.heappush(heap, (clock + span, first, other, rest, tuple(h * (r > 0) for h, r in zip(cooled, rest, strict=True))))
+            heapq.heappush(
+                heap, (clock + span, first, other, rest, tuple(h * (r > 0) for h, r in zip(cooled, rest, strict=True)))
+            )
     return best / 2

@@ -9,9 +9,10 @@ from hypothesis import given, settings
 import matheur as mh
 from matheur.bounds.emdvrp.arcs import Skeleton, capacity_cut_bound, quick_bound
 from matheur.bounds.emdvrp.columns import RouteProgram
+from matheur.bounds.emdvrp.partitioning import anneal_and_partition
+from matheur.bounds.emdvrp.subsets import solve_by_subsets
 from matheur.heuristics.emdvrp.routes import Workspace
 from matheur.instances.emdvrp.obstacles import obstacle
-from matheur.problems.partitioning import anneal_and_partition
 from tests.oracles.emdvrp import ranked_plans, routings, ways_to_drive
 from tests.support import assert_reaches, close, known_value, method_names, run_for, small_cases
 
@@ -29,7 +30,7 @@ def on_a_line(*places, **limits):
 @pytest.mark.parametrize("case", small_cases("emdvrp"))
 def test_every_method_reaches_the_known_optimum(case, method):
     """These need repeated and chained stops."""
-    iterations = {"tabu": 3000, "vns": 500}.get(method, 30)
+    iterations = {"tabu": 3000, "vns": 500}.get(method, 5)
     assert_reaches(mh.read("emdvrp", case["instance"]), method, case["optimum"], iterations=iterations)
 
 
@@ -92,6 +93,16 @@ def test_no_bound_passes_the_optimum(problem):
         assert max(run.bound or 0, quick_bound(problem)) <= ranked[0][0] + 1e-6
 
 
+@more
+@given(routings())
+def test_subsets_find_the_optimum_behind_the_worst_incumbent(problem):
+    """With an optimal incumbent, pruning too much would go unseen."""
+    if ranked := ranked_plans(problem):
+        run = run_for(problem, mh.RoutePlan(ranked[-1][1]))
+        solve_by_subsets(problem, run)
+        assert (run.objective, run.bound) == (close(ranked[0][0]), close(ranked[0][0]))
+
+
 def test_partitioning_offers_valid_plans():
     """It must keep to the fleet."""
     run = run_for(problem := mh.generate("emdvrp", n=30, vehicles=3), time_limit=3)
@@ -141,8 +152,14 @@ def test_an_infeasible_instance_is_explained(limits, words):
 @pytest.mark.parametrize(
     ("instance", "solution"),
     [
-        *((f"cvrp/{name}.vrp", f"cvrp/{name}.sol") for name in ("A-n32-k5", "CMT1", "CMT6", "E-n13-k4", "E-n22-k4", "P-n16-k8")),
-        *((f"cvrp/X-{name}.vrp", f"cvrp/X-{name}.sol") for name in ("n101-k25", "n200-k36", "n303-k21", "n502-k39", "n1001-k43")),
+        *(
+            (f"cvrp/{name}.vrp", f"cvrp/{name}.sol")
+            for name in ("A-n32-k5", "CMT1", "CMT6", "E-n13-k4", "E-n22-k4", "P-n16-k8")
+        ),
+        *(
+            (f"cvrp/X-{name}.vrp", f"cvrp/X-{name}.sol")
+            for name in ("n101-k25", "n200-k36", "n303-k21", "n502-k39", "n1001-k43")
+        ),
         *((f"mdvrp/{name}", f"mdvrp/{name}.res") for name in ("p01", "p14", "pr01")),
         *((f"evrp/{name}.evrp", f"evrp/solution.{name}.txt") for name in ("E-n22-k4", "E-n112-k8-s11")),
     ],

@@ -15,7 +15,9 @@ def quick_bound(problem: ElectricVRP) -> float:
     legs, customers = problem.legs, problem.customer_nodes
     bound = legs[customers, nearest(legs, 1)[customers, 0]].sum()
     if problem.distance is None and problem.capacity:
-        bound = max(bound, 2 * (problem.at_nodes("demand") * legs[problem.depot_nodes].min(axis=0)).sum() / problem.capacity)
+        bound = max(
+            bound, 2 * (problem.at_nodes("demand") * legs[problem.depot_nodes].min(axis=0)).sum() / problem.capacity
+        )
     return float(bound)
 
 
@@ -29,7 +31,9 @@ class Skeleton:
         self.demand = np.append(np.full(self.depots, -1.0), problem.at_nodes("demand")[nodes[self.depots :]])
         self.capacity = problem.capacity or float(self.demand[self.depots :].sum()) or 1.0
         most = len(problem.customers)
-        self.vehicles = np.array([most if depot.vehicles is None else min(most, depot.vehicles) for depot in problem.depots])
+        self.vehicles = np.array(
+            [most if depot.vehicles is None else min(most, depot.vehicles) for depot in problem.depots]
+        )
         number = {node: place for place, node in enumerate(nodes.tolist())}
         inner = [[number[k] for k in route[1:-1] if number.get(k, 0) >= self.depots] for route in run.solution.routes]
         homes = [number[route[0]] for route in run.solution.routes]
@@ -60,10 +64,13 @@ def _least_costs(problem: ElectricVRP, nodes: Ints, run: Run) -> Floats:
     return np.where(stranded, np.maximum(cost, np.minimum(through, through.T)), cost)
 
 
-def capacity_cut_bound(skeleton: Skeleton, run: Run) -> EdgeProgram | None:
-    """The LP, solved, unless the run stops first."""
+def capacity_cut_bound(skeleton: Skeleton, run: Run, share: float = 1.0) -> EdgeProgram | None:
+    """The LP, solved, with the cuts found in that share of the time; None if the run stops first."""
+    end = run.elapsed + share * run.remaining
     edges = EdgeProgram(skeleton.cost, *skeleton.degree_limits(), skeleton.unit)
     edges.start(*(np.concatenate([route[part] for route in skeleton.routes]) for part in (slice(-1), slice(1, None))))
     for bound in edges.rounds(skeleton.demand, skeleton.capacity, run):
         run.offer_bound(bound)
+        if run.elapsed > end:
+            break
     return edges if edges.solve(run) else None

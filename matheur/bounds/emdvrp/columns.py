@@ -16,8 +16,9 @@ from matheur.core.run import Run
 from matheur.heuristics.jit import HUGE, lean
 from matheur.mip.incremental import GrowingProgram
 
-MOST_CUSTOMERS = 450
-_SMOOTHING = 0.8
+MOST_CUSTOMERS = 1200
+_SMOOTHING = 0.85
+_MOST_IDLE_ROUNDS = 60
 _PRICING_WORK = 3e7
 
 
@@ -31,6 +32,7 @@ class _Paths(NamedTuple):
 class RouteProgram:
     def __init__(self, skeleton: Skeleton, edges: EdgeProgram) -> None:
         self.skeleton, self.cost, self.n = skeleton, edges.cost, edges.n
+        self.directed, self.idle_rounds = edges.directed, 0
         self.weights, self.limit = _whole_weights(skeleton)
         shape = self.limit + 1, 2, self.n
         self.paths = _Paths(np.empty(shape), np.empty(shape, np.int64))
@@ -45,7 +47,8 @@ class RouteProgram:
 
     def raise_bound(self, run: Run) -> None:
         closeness = 2e-3
-        while self.program.solve(run):
+        self._try_radial_prices(run)
+        while self.idle_rounds < _MOST_IDLE_ROUNDS and self.program.solve(run):
             if self.program.objective - self.best > closeness * self.program.objective:
                 self._price(run)
                 continue
@@ -56,30 +59,50 @@ class RouteProgram:
             elif (closeness := closeness / 4) < 1e-6:
                 return
 
+    def _try_radial_prices(self, run: Run) -> None:
+        """Where routes are many and go far out, these are much nearer the best prices than a short run of cuts."""
+        depots, cost = self.skeleton.depots, self.cost
+        trips = (cost[:depots, depots:] + cost[depots:, :depots].T).min(axis=0)
+        nearest = np.partition(cost[depots:], 1, axis=1)[:, 1]
+        for share in (0.0, 0.25, 0.5):
+            prices = np.zeros(len(self.centre))
+            prices[depots : self.n] = trips * self.weights[depots:] / self.limit / 2 + share * nearest
+            self._add_routes(self._cheapest_routes(prices, run))
+
     def _price(self, run: Run) -> None:
         duals, depots = self.program.duals, self.skeleton.depots
         prices = _SMOOTHING * self.centre + (1 - _SMOOTHING) * duals
         prices[:depots], prices[self.n :] = np.minimum(prices[:depots], 0), np.maximum(prices[self.n :], 0)
+        if not (routes := self._cheapest_routes(prices, run)):
+            self.idle_rounds += 1
+            return
+        costs, columns = self._columns(routes)
+        useful = np.flatnonzero(costs - duals @ columns < -1e-7)
+        self.centre, self.idle_rounds = (self.centre, 0) if len(useful) else (prices, self.idle_rounds + 1)
+        self._drop_idle_routes()
+        self._add_routes([routes[number] for number in useful])
+
+    def _cheapest_routes(self, prices: Floats, run: Run) -> list[Ints]:
+        """Also offers the bound of these prices."""
+        depots, routes, least = self.skeleton.depots, [], math.inf
         reduced = np.minimum(reduced_costs(self.cost, prices[: self.n], self.sets, prices[self.n :]), HUGE)
-        entering, routes, least = np.ascontiguousarray(reduced.T), [], math.inf
+        entering, wanted = np.ascontiguousarray(reduced.T), 10 + (10 + self.n // 8) // depots
         for depot in np.flatnonzero(self.skeleton.vehicles):
             if run.stopped:
-                return
+                return []
             _cheapest_paths(entering, self.weights, depot, depots, self.paths)
             closed = self.paths.cost[1:, 0, depots:] + reduced[depots:, depot]
             least = min(least, (closed.min(axis=1) / np.arange(1, self.limit + 1)).min())
-            lasts = [last for last in np.argsort(closed.min(axis=0))[: 10 + 20 // depots] if closed[:, last].min() < HUGE / 2]
+            lasts = [last for last in np.argsort(closed.min(axis=0))[:wanted] if closed[:, last].min() < HUGE / 2]
             routes += [self._traced(depot, depots + last, 1 + int(closed[:, last].argmin())) for last in lasts]
         # Every plan's routes weigh the same in all, and none costs less for its weight than the least.
         bound = np.append(self.skeleton.degree_limits()[1], self.needs) @ prices + self.weights.sum() * least
-        routes = list({min(route.tobytes(), route[::-1].tobytes()): route for route in routes}.values())
-        costs, columns = self._columns(routes)
-        useful = np.flatnonzero(costs - duals @ columns < -1e-7)
-        if bound > self.best or not len(useful):
-            self.centre, self.best = prices, max(self.best, bound)
-            run.offer_bound(self.best * self.skeleton.unit)
-        self._drop_idle_routes()
-        self._add_routes([routes[number] for number in useful])
+        if bound > self.best:
+            self.centre, self.best = prices, bound
+            run.offer_bound(bound * self.skeleton.unit)
+        if self.directed:
+            return routes
+        return list({min(route.tobytes(), route[::-1].tobytes()): route for route in routes}.values())
 
     def _traced(self, depot: int, node: int, load: int) -> Ints:
         route = [depot]
@@ -100,7 +123,9 @@ class RouteProgram:
     def _columns(self, routes: list[Ints]) -> tuple[Floats, Floats]:
         tails, heads, starts = self._arcs(routes)
         degrees = np.array([2 * np.bincount(route[:-1], minlength=self.n) for route in routes]).T
-        return np.add.reduceat(self.cost[tails, heads], starts), np.vstack([degrees, self._crossings(self.sets, routes)])
+        return np.add.reduceat(self.cost[tails, heads], starts), np.vstack(
+            [degrees, self._crossings(self.sets, routes)]
+        )
 
     def _add_routes(self, routes: list[Ints]) -> None:
         if routes:
@@ -140,7 +165,7 @@ class RouteProgram:
 def _whole_weights(skeleton: Skeleton) -> tuple[Ints, int]:
     """Small whole weights, none 0, and a limit under which every true route stays."""
     demand, capacity = skeleton.demand[skeleton.depots :], skeleton.capacity
-    grid = int(np.clip(_PRICING_WORK / len(demand) ** 2 / skeleton.depots, 60, 500))
+    grid = int(np.clip(_PRICING_WORK / len(demand) ** 2 / skeleton.depots, 150, 500))
     divisor = np.gcd.reduce(demand.astype(np.int64)) if not (demand % 1).any() and demand.max() < 2**53 else 0
     step = divisor if divisor and capacity / divisor <= grid else capacity / grid
     weights, limit = np.floor(demand / step + 1e-9).astype(np.int64), int(capacity / step * (1 + 2e-7))

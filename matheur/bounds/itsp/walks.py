@@ -39,7 +39,9 @@ class _Walks:
 
     def to_stop(self, counts: Counts) -> float:
         limit = self.piece.max_temperature
-        waits = (max(0.0, work - limit * count) for work, count in zip(self.piece.processing.tolist(), counts, strict=True))
+        waits = (
+            max(0.0, work - limit * count) for work, count in zip(self.piece.processing.tolist(), counts, strict=True)
+        )
         return sum(waits) if all(counts) else math.inf
 
     def _to_go(self, node: int, counts: Counts, home: int) -> float:

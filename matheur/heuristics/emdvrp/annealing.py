@@ -29,7 +29,16 @@ from matheur.heuristics.emdvrp.routes import (
     total,
     write_tour,
 )
-from matheur.heuristics.emdvrp.ruin import LOOSE_COUNT, TOUCHED, Journal, close, cross_routes, new_journal, remove_strings
+from matheur.heuristics.emdvrp.ruin import (
+    LOOSE_COUNT,
+    TOUCHED,
+    Journal,
+    close,
+    cross_routes,
+    new_journal,
+    remove_strings,
+)
+from matheur.heuristics.emdvrp.savings import savings_tour
 from matheur.heuristics.jit import HUGE, below, inner, lean, uniform
 from matheur.heuristics.offers import Offers
 from matheur.instances.emdvrp.routing import ElectricVRP, RoutePlan
@@ -38,8 +47,8 @@ from matheur.instances.emdvrp.routing import ElectricVRP, RoutePlan
 class Tuning(NamedTuple):
     """Temperatures are shares of the mean leg; `crossing`, `opening` and `careful` are shares of the iterations."""
 
-    hottest: float = 0.6
-    coldest: float = 0.02
+    hottest: float = 2.0
+    coldest: float = 0.055
     removed: float = 10.0
     longest: float = 10.0
     crossing: float = 0.1
@@ -90,16 +99,20 @@ class Annealer:
         return self.space.plan_of(*form)
 
     def restart(self) -> None:
-        """From the run's best plan; without one, from the present routes with all customers that can be added."""
+        """From the run's best plan; without one, from the present routes or the savings, with all that can be added."""
         space, sites, routes = self.space, self.space.sites, self.space.routes
         self.offers.flush()
         if self.run.solution is not None:
             space.load(space.tour_of(self.run.solution), self.price)
+        elif not routes.used[0]:
+            space.load(savings_tour(sites), self.price)
         loose = sites.customers[routes.route_of[sites.customers] < 0]
         loose = loose[np.argsort(-sites.remoteness[loose], kind="stable")]
         for first in range(0, len(loose), _BATCH):
             if not self.run.stopped:
-                _construct(sites, space.chargers, space.labels, routes, self.journal, loose[first : first + _BATCH], self.price)
+                _construct(
+                    sites, space.chargers, space.labels, routes, self.journal, loose[first : first + _BATCH], self.price
+                )
         radial = 2 * sites.remoteness[sites.customers].mean()
         inner = [routes.legs[route, 1 : routes.size[route]] for route in range(routes.used[0])]
         self.unit = np.concatenate([[radial / 2], *inner]).mean() or 1.0
@@ -117,6 +130,7 @@ class Annealer:
         space, step = self.space, _Step(temperature, self.price, self.absence + 20 * self.price, self.careful, moves)
         parts = space.sites, space.chargers, space.labels, space.routes, self.journal, self.pool
         cost, length, stranded = _anneal(*parts, TUNING, step, self.offers.cost, self.tour, self.waiting)
+        self.run.statistics["moves"] = self.run.statistics.get("moves", 0) + moves
         self.careful = min(0.5, TUNING.careful + stranded / max(1, moves))
         if length:
             self.offers.found(cost, [self.tour[:length].copy(), self.price])
@@ -214,7 +228,14 @@ def _note_absent(routes: Routes, journal: Journal, waiting: Ints, absent: int) -
 
 @inner
 def _recreate(
-    sites: Sites, chargers: Chargers, labels: Labels, routes: Routes, journal: Journal, tuning: Tuning, step: _Step, allowed: float
+    sites: Sites,
+    chargers: Chargers,
+    labels: Labels,
+    routes: Routes,
+    journal: Journal,
+    tuning: Tuning,
+    step: _Step,
+    allowed: float,
 ) -> float:
     """The plan's new cost; HUGE as soon as it cannot be `allowed`, and twice that if a route cannot be charged."""
     careful = chargers.reach < HUGE and uniform(routes.state) < step.careful

@@ -57,20 +57,34 @@ def chargers_of(problem: ElectricVRP) -> Chargers:
         at = np.broadcast_to(rows.T, among.shape)
         while (before := previous[rows, at] >= 0).any():
             hops, at = hops + before, np.where(before, previous[rows, at], at)
-    ways = (np.array(way, order="C") for way in (problem.legs[:, stations], problem.legs[stations].T, np.minimum(chain, HUGE)))
+    ways = (
+        np.array(way, order="C")
+        for way in (problem.legs[:, stations], problem.legs[stations].T, np.minimum(chain, HUGE))
+    )
     rate, limit = problem.charge_time * problem.consumption, (problem.max_duration or HUGE) * LOOSE
     return Chargers(*ways, hops, np.array(previous, order="C"), reach, rate, problem.recharge == "full", limit)  # type: ignore[call-arg, arg-type]
 
 
 def new_labels(problem: ElectricVRP) -> Labels:
     count, room = len(problem.stations), _MOST_LABELS
-    return Labels(np.zeros((room, 3)), np.zeros((room, 5), np.int64), np.zeros(room, np.int64), np.zeros(count), np.zeros(count, np.int64))
+    return Labels(
+        np.zeros((room, 3)),
+        np.zeros((room, 5), np.int64),
+        np.zeros(room, np.int64),
+        np.zeros(count),
+        np.zeros(count, np.int64),
+    )
 
 
-def with_stops(problem: ElectricVRP, chargers: Chargers, labels: Labels, nodes: Ints, service: float, price: float) -> list[int]:
+def with_stops(
+    problem: ElectricVRP, chargers: Chargers, labels: Labels, nodes: Ints, service: float, price: float
+) -> list[int]:
     """The route, from depot to depot, with its stations in place."""
     route, legs = nodes.tolist(), problem.legs[nodes[:-1], nodes[1:]]
-    if legs.sum() <= chargers.reach or charging_cost(chargers, labels, nodes, legs, len(legs), service, price, HUGE) >= HUGE:
+    if (
+        legs.sum() <= chargers.reach
+        or charging_cost(chargers, labels, nodes, legs, len(legs), service, price, HUGE) >= HUGE
+    ):
         return route
     label = 1
     while label:
@@ -83,7 +97,14 @@ def with_stops(problem: ElectricVRP, chargers: Chargers, labels: Labels, nodes: 
 
 @lean
 def charging_cost(
-    chargers: Chargers, labels: Labels, nodes: Ints, legs: Floats, count: int, service: float, price: float, budget: float
+    chargers: Chargers,
+    labels: Labels,
+    nodes: Ints,
+    legs: Floats,
+    count: int,
+    service: float,
+    price: float,
+    budget: float,
 ) -> float:
     """The detours, and `price` for each stop, of a route of `count` legs; HUGE if that is not below `budget`."""
     length = 0.0
@@ -136,7 +157,11 @@ def _cheapest(
                 first = _chain_start(chargers, labels, last, price)
                 if first < 0:
                     continue
-                parent, way, stops = labels.via[first], to[first] + chargers.chain[first, last], 1 + chargers.hops[first, last]
+                parent, way, stops = (
+                    labels.via[first],
+                    to[first] + chargers.chain[first, last],
+                    1 + chargers.hops[first, last],
+                )
             detour = way + back[last] - legs[gap]
             cost, origin = values[parent, COST] + detour + price * stops, along + legs[gap] - back[last]
             if cost >= budget:

@@ -68,11 +68,15 @@ class _Walk:
         self.steps += 1
         cost = total(routes, LENGTH) + total(routes, DETOURS) + float(weights @ excesses(space.sites, routes))
         parts = space.sites, space.chargers, space.labels, routes, self.memory
-        change = apply_best(*parts, kind, longest, weights, self.price, self.steps if tabu else -1, self.offers.cost - cost)
+        change = apply_best(
+            *parts, kind, longest, weights, self.price, self.steps if tabu else -1, self.offers.cost - cost
+        )
         over = np.array(excesses(space.sites, routes)) > 0
         complete = (routes.route_of[space.sites.customers] >= 0).all()
         if complete and not over.any() and total(routes, STOP_COUNT) <= space.sites.max_stops:
-            self.offers.found(total(routes, LENGTH) + total(routes, DETOURS), self.tour[: write_tour(routes, self.tour)])
+            self.offers.found(
+                total(routes, LENGTH) + total(routes, DETOURS), self.tour[: write_tour(routes, self.tour)]
+            )
         self.broken += over
         if self.steps % _PENALTY_PERIOD == 0:
             self.factors *= np.select([self.broken == 0, self.broken == _PENALTY_PERIOD], [0.3, 2.0], 1.0)

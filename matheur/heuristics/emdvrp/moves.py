@@ -68,12 +68,22 @@ def _build(routes: Routes, memory: Memory, move: Move) -> int:
     """Write the routes that the move makes. Gives how many they are, or 0 if there is no such move."""
     kind, customer, target, j, depot = move
     source, i = routes.route_of[customer], place_of(routes, customer)
-    one, two, end, other_end = routes.nodes[source], routes.nodes[target], routes.size[source] + 1, routes.size[target] + 1
+    one, two, end, other_end = (
+        routes.nodes[source],
+        routes.nodes[target],
+        routes.size[source] + 1,
+        routes.size[target] + 1,
+    )
     moved = 2 if kind >= _DOUBLE_INSERTION else 1
     back = moved if kind == _SWAP or kind == _DOUBLE_SWAP else 0
     if kind == _TWO_OPT:
         moved, back = end - i, other_end - j - 1
-    memory.nodes[0, 0], memory.nodes[1, 0], memory.size[0], memory.size[1] = one[0], two[0] if depot < 0 else depot, 0, 0
+    memory.nodes[0, 0], memory.nodes[1, 0], memory.size[0], memory.size[1] = (
+        one[0],
+        two[0] if depot < 0 else depot,
+        0,
+        0,
+    )
     if source == target and kind == _TWO_OPT and j + 1 < i:
         _append(memory, 0, one, 1, j + 1, 1)
         _append(memory, 0, one, i, j, -1)
@@ -99,7 +109,15 @@ def _build(routes: Routes, memory: Memory, move: Move) -> int:
 
 @inner
 def _change(
-    sites: Sites, chargers: Chargers, labels: Labels, routes: Routes, memory: Memory, move: Move, weights: Floats, price: float, limit: float
+    sites: Sites,
+    chargers: Chargers,
+    labels: Labels,
+    routes: Routes,
+    memory: Memory,
+    move: Move,
+    weights: Floats,
+    price: float,
+    limit: float,
 ) -> float:
     """The change in the penalised cost, or HUGE if it is not below `limit`."""
     sides, change, shifted = _build(routes, memory, move), 0.0, 0.0
@@ -123,7 +141,9 @@ def _change(
     for side in range(sides):
         if change < limit:
             count = memory.size[side] + 1
-            change += charging_cost(chargers, labels, memory.nodes[side], memory.legs[side], count, services[side], price, limit - change)
+            change += charging_cost(
+                chargers, labels, memory.nodes[side], memory.legs[side], count, services[side], price, limit - change
+            )
     return change if sides and change < min(limit, HUGE / 2) else HUGE
 
 
@@ -148,7 +168,16 @@ def _is_tabu(memory: Memory, sides: int, now: int) -> bool:
 
 
 @inner
-def _apply(sites: Sites, chargers: Chargers, labels: Labels, routes: Routes, memory: Memory, move: Move, price: float, until: int) -> None:
+def _apply(
+    sites: Sites,
+    chargers: Chargers,
+    labels: Labels,
+    routes: Routes,
+    memory: Memory,
+    move: Move,
+    price: float,
+    until: int,
+) -> None:
     """The arcs that the move removes are tabu up to the step `until`."""
     changed, sides = (routes.route_of[move[1]], move[2]), _build(routes, memory, move)
     for side in range(sides):
@@ -186,7 +215,9 @@ def apply_best(
     """The best move that is not tabu, or whose change is below `aspiration`; with `now` −1, only an improving one."""
     least, best, count = HUGE if now >= 0 else -1e-9 * longest, (-1, 0, 0, 0, 0), min(_MOST_ARCS, sites.near.shape[1])
     for customer in sites.customers:
-        for turn in range(-len(sites.depots) - 1, 2 * count if routes.route_of[customer] >= 0 else -len(sites.depots) - 1):
+        for turn in range(
+            -len(sites.depots) - 1, 2 * count if routes.route_of[customer] >= 0 else -len(sites.depots) - 1
+        ):
             other = np.int64(sites.near[customer, turn // 2]) if turn >= 0 else sites.depots[turn + 1]
             if turn == -1:
                 other = memory.best_before[customer]
@@ -209,7 +240,9 @@ def apply_best(
 
 
 @lean
-def kick(sites: Sites, chargers: Chargers, labels: Labels, routes: Routes, memory: Memory, weights: Floats, price: float) -> None:
+def kick(
+    sites: Sites, chargers: Chargers, labels: Labels, routes: Routes, memory: Memory, weights: Floats, price: float
+) -> None:
     """A random move between near customers, if its routes can be charged."""
     customer, count = sites.customers[below(routes.state, len(sites.customers))], min(_MOST_ARCS, sites.near.shape[1])
     if count == 0 or routes.route_of[customer] < 0:

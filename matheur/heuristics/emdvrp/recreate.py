@@ -34,7 +34,9 @@ def sort_loose(sites: Sites, routes: Routes, journal: Journal) -> None:
 
 
 @inner
-def best_place(sites: Sites, routes: Routes, customer: int, low: int, high: int, limit: float) -> tuple[float, int, int]:
+def best_place(
+    sites: Sites, routes: Routes, customer: int, low: int, high: int, limit: float
+) -> tuple[float, int, int]:
     """The least added distance below `limit` in the routes low … high − 1, with its route and the place before it."""
     out, into, demand, best, where = sites.out[customer], sites.into[customer], sites.demand[customer], -1, 0
     for route in range(low, high):
@@ -57,7 +59,10 @@ def best_place(sites: Sites, routes: Routes, customer: int, low: int, high: int,
 def _alone(sites: Sites, routes: Routes, customer: int, depot: int) -> float:
     """The length of a new route, or HUGE."""
     length = sites.into[customer, depot] + sites.out[customer, depot]
-    fits = routes.sent[depot] < sites.vehicles[depot] and routes.supplied[depot] + sites.demand[customer] <= sites.stock[depot]
+    fits = (
+        routes.sent[depot] < sites.vehicles[depot]
+        and routes.supplied[depot] + sites.demand[customer] <= sites.stock[depot]
+    )
     return length if fits and length + sites.service[customer] <= sites.max_duration else HUGE
 
 
@@ -91,7 +96,9 @@ def insert_with_stops(
         if length < least:
             nodes[0], nodes[1], nodes[2] = depot, customer, depot
             legs[0], legs[1] = sites.out[depot, customer], sites.out[customer, depot]
-            cost = length + charging_cost(chargers, labels, nodes, legs, 2, sites.service[customer], price, least - length)
+            cost = length + charging_cost(
+                chargers, labels, nodes, legs, 2, sites.service[customer], price, least - length
+            )
             if cost < min(least, HUGE / 2):
                 least, home = cost, depot
     nearest = best_place(sites, routes, customer, 0, routes.used[0], HUGE)[1]
@@ -100,7 +107,9 @@ def insert_with_stops(
             break
         route = nearest if turn < 0 else turn
         totals = routes.totals[route]
-        added, found, place = best_place(sites, routes, customer, route, route + (turn != nearest), least + totals[DETOURS] / 4)
+        added, found, place = best_place(
+            sites, routes, customer, route, route + (turn != nearest), least + totals[DETOURS] / 4
+        )
         if found < 0:
             continue
         for at in range(routes.size[route] + 3):
@@ -108,7 +117,9 @@ def insert_with_stops(
             legs[max(0, at - 1)] = sites.out[nodes[max(0, at - 1)], nodes[at]]
         added -= totals[CHARGING]
         service = totals[SERVICE] + sites.service[customer]
-        added += charging_cost(chargers, labels, nodes, legs, routes.size[route] + 2, service, price, min(HUGE, least - added))
+        added += charging_cost(
+            chargers, labels, nodes, legs, routes.size[route] + 2, service, price, min(HUGE, least - added)
+        )
         if added < min(least, HUGE / 2):
             least, best, where = added, route, place
     if least < HUGE:
@@ -147,7 +158,10 @@ def rehome(sites: Sites, routes: Routes, journal: Journal, route: int) -> None:
     ring_leg = sites.out[nodes[size], nodes[1]]
     least, home, last = (legs[0] + legs[size]) * (1 - 1e-12) - ring_leg, -1, 0
     for depot in sites.depots:
-        full = routes.sent[depot] >= sites.vehicles[depot] or routes.supplied[depot] + routes.totals[route, LOAD] > sites.stock[depot]
+        full = (
+            routes.sent[depot] >= sites.vehicles[depot]
+            or routes.supplied[depot] + routes.totals[route, LOAD] > sites.stock[depot]
+        )
         for place in range(1, 1 if full and depot != nodes[0] else size + 1):
             following, leg = (nodes[place + 1], legs[place]) if place < size else (nodes[1], ring_leg)
             cost = sites.into[depot, nodes[place]] + sites.out[depot, following] - leg

@@ -72,7 +72,14 @@ def sites_of(problem: ElectricVRP) -> Sites:
     into.flags.writeable = False
     return Sites(
         *(legs, into, near, problem.at_nodes("demand"), problem.at_nodes("service"), legs[depots].min(axis=0)),
-        *(customers, depots, vehicles, stock, (problem.capacity or HUGE) * LOOSE, (problem.max_duration or HUGE) * LOOSE),
+        *(
+            customers,
+            depots,
+            vehicles,
+            stock,
+            (problem.capacity or HUGE) * LOOSE,
+            (problem.max_duration or HUGE) * LOOSE,
+        ),
         most if problem.max_vehicles is None else problem.max_vehicles,
         most if problem.max_stops is None else problem.max_stops,
     )
@@ -90,6 +97,7 @@ class Workspace:
             *(np.zeros(shape, np.int32), np.zeros(shape), np.zeros(count, np.int64), np.zeros((count, 6))),
             *(np.full(n, -1), np.zeros(n, np.int64), np.zeros(n), np.zeros(1, np.int64), random_state(rng)),
         )
+        self.routes.nodes[:, 0] = self.sites.depots[0]
         self._is_depot = np.isin(np.arange(n), self.sites.depots)
         self._is_customer = np.isin(np.arange(n), self.sites.customers)
 
@@ -134,7 +142,11 @@ def replace_route(sites: Sites, routes: Routes, route: int, nodes: Ints, size: i
     for place in range(1, size + 2):
         node = own[place] = nodes[place] if place <= size else depot
         routes.legs[route, place - 1] = sites.out[own[place - 1], node]
-        length, load, service = length + routes.legs[route, place - 1], load + sites.demand[node], service + sites.service[node]
+        length, load, service = (
+            length + routes.legs[route, place - 1],
+            load + sites.demand[node],
+            service + sites.service[node],
+        )
         routes.route_of[node] = route if place <= size else -1
     totals[LENGTH], totals[LOAD], totals[SERVICE] = length, load, service
     totals[CHARGING] = totals[DETOURS] = totals[STOP_COUNT] = 0.0
@@ -149,7 +161,9 @@ def price_stops(chargers: Chargers, labels: Labels, routes: Routes, route: int, 
     cost = 0.0
     labels.values[1, DETOUR], labels.links[1, STOPS] = 0.0, 0
     if totals[LENGTH] > chargers.reach:
-        cost = charging_cost(chargers, labels, routes.nodes[route], routes.legs[route], count, totals[SERVICE], price, budget)
+        cost = charging_cost(
+            chargers, labels, routes.nodes[route], routes.legs[route], count, totals[SERVICE], price, budget
+        )
     totals[CHARGING], totals[DETOURS], totals[STOP_COUNT] = cost, labels.values[1, DETOUR], labels.links[1, STOPS]
     return cost
 

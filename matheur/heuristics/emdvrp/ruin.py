@@ -122,17 +122,27 @@ def cross_routes(sites: Sites, routes: Routes, journal: Journal, seed: int) -> N
     if two < 0 or one == two:
         return
     cut, join, turned = place_of(routes, seed), place_of(routes, other), uniform(state) < 0.5
-    sizes = (cut + join, routes.size[one] + routes.size[two] - cut - join) if turned else (cut + routes.size[two] - join + 1, join - 1 + routes.size[one] - cut)
+    sizes = (
+        (cut + join, routes.size[one] + routes.size[two] - cut - join)
+        if turned
+        else (cut + routes.size[two] - join + 1, join - 1 + routes.size[one] - cut)
+    )
     if max(sizes) + 2 > routes.nodes.shape[1]:
         return
     first, second = journal.scratch[0], journal.scratch[1]
     for place in range(sizes[0] + 1):
         step = place - cut - 1
-        first[place] = routes.nodes[one, place] if step < 0 else routes.nodes[two, join - step if turned else join + step]
+        first[place] = (
+            routes.nodes[one, place] if step < 0 else routes.nodes[two, join - step if turned else join + step]
+        )
     second[0], tail = routes.nodes[two, 0], routes.size[one] - cut
     for place in range(1, sizes[1] + 1):
         if turned:
-            second[place] = routes.nodes[one, routes.size[one] + 1 - place] if place <= tail else routes.nodes[two, join + place - tail]
+            second[place] = (
+                routes.nodes[one, routes.size[one] + 1 - place]
+                if place <= tail
+                else routes.nodes[two, join + place - tail]
+            )
         else:
             second[place] = routes.nodes[two, place] if place < join else routes.nodes[one, cut + 1 + place - join]
     touch(routes, journal, one)

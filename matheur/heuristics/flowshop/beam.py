@@ -84,7 +84,15 @@ def _advance(times: Floats, jobs: Ints, left: Ints, clocks: Floats) -> None:
 
 @kernel
 def _expand(
-    jobs: _Jobs, guide: Guide, left: Ints, clocks: Floats, keys: Ints, first: int, last: int, width: int, kept: _Children
+    jobs: _Jobs,
+    guide: Guide,
+    left: Ints,
+    clocks: Floats,
+    keys: Ints,
+    first: int,
+    last: int,
+    width: int,
+    kept: _Children,
 ) -> None:
     times, n = jobs.times, len(jobs.times)
     sums, peak, work, members = np.empty((2, _SIZES + 3)), np.empty(2), np.empty(2), np.empty(n, np.int64)

@@ -60,7 +60,9 @@ def _search(piece: IntermittentTSP, run: Run) -> None:
 
 
 @lean
-def _try_moves(ring: Ring, size: int, counts: Ints, best: Ints, temperature: float, moves: int) -> tuple[int, float, int]:
+def _try_moves(
+    ring: Ring, size: int, counts: Ints, best: Ints, temperature: float, moves: int
+) -> tuple[int, float, int]:
     """Gives the ring's new size, and the price and size of the best order seen."""
     order, state, cost = ring.order, ring.state, price(ring, size)
     hot = False
@@ -159,7 +161,9 @@ def _resize(ring: Ring, size: int, counts: Ints, hope: float) -> tuple[float, in
     if (head == before or (tail == after and stay + 1 < size)) if adding else min(counts[head], counts[tail]) < 2:
         return HUGE, 0, 0, size
     step = 1 if adding else -1
-    change = step * (leg(ring, before, head) + leg(ring, head, tail) + leg(ring, tail, after) - leg(ring, before, after))
+    change = step * (
+        leg(ring, before, head) + leg(ring, head, tail) + leg(ring, tail, after) - leg(ring, before, after)
+    )
     change += _cold_wait(ring, head, counts[head] + step) - _cold_wait(ring, head, counts[head])
     if span == 2:
         change += _cold_wait(ring, tail, counts[tail] + step) - _cold_wait(ring, tail, counts[tail])

@@ -36,7 +36,9 @@ def new_ring(piece: IntermittentTSP, rng: np.random.Generator, redistribute: boo
     near = nearest(piece.legs, 10) if n > 1 else np.zeros((1, 1), np.int32)
     data = piece.legs, near, piece.processing, piece.max_temperature, piece.symmetric, redistribute
     orders, by_node = np.zeros((2, room), np.int64), np.zeros((2, n), np.int64)
-    return Ring(*data, orders[0], orders[1], by_node[0], by_node[1], np.zeros(n), np.zeros(n), np.zeros(room), random_state(rng))
+    return Ring(
+        *data, orders[0], orders[1], by_node[0], by_node[1], np.zeros(n), np.zeros(n), np.zeros(room), random_state(rng)
+    )
 
 
 def load(ring: Ring, stays: Ints, closed: bool) -> int:

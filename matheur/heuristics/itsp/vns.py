@@ -141,7 +141,9 @@ def _late_steps(ring: Ring, size: int, history: Floats, steps: int) -> None:
 
 
 @inner
-def _attempt(ring: Ring, size: int, kind: int, first: int, last: int, target: int, cost: float, allowed: float) -> float:
+def _attempt(
+    ring: Ring, size: int, kind: int, first: int, last: int, target: int, cost: float, allowed: float
+) -> float:
     """Make a move if the price stays below `allowed`. It is priced only if the waiting near it could pay its travel."""
     if last >= size or first - 1 <= target <= last:
         return cost

@@ -29,9 +29,15 @@ def check_plan(problem: ElectricVRP, plan: RoutePlan) -> Verdict:
         served = [customers[node] for node in route if node in customers]
         load, total = sum(customer.demand for customer in served), total + sum(legs)
         loads[route[0]] += [load] * (len(route) > 2)
-        energy, faults = _battery(problem, stations, route, legs, None if plan.charges is None else plan.charges[number])
+        energy, faults = _battery(
+            problem, stations, route, legs, None if plan.charges is None else plan.charges[number]
+        )
         duration = sum(legs) + sum(customer.service for customer in served) + problem.charge_time * energy
-        faults += [f"passes {name(k)}, which is no customer or station" for k in route[1:-1] if k not in customers and k not in stations]
+        faults += [
+            f"passes {name(k)}, which is no customer or station"
+            for k in route[1:-1]
+            if k not in customers and k not in stations
+        ]
         if _over(load, problem.capacity):
             faults.append(f"carries {load:g}, more than {problem.capacity:g}")
         if _over(duration, problem.max_duration):

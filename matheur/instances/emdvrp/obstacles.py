@@ -54,7 +54,10 @@ def _out_of_reach(problem: ElectricVRP, legs: Floats) -> str | None:
         points = [depot.node, *(problem.stations if problem.max_stops != 0 else ())]
         among = legs[np.ix_(points, points)]
         graph = csgraph_from_dense(np.where(among <= reach, among, np.inf), null_value=np.inf)
-        sides = (dijkstra(graph, indices=0), legs[np.ix_(points, customers)]), (dijkstra(graph.T, indices=0), legs[np.ix_(customers, points)].T)
+        sides = (
+            (dijkstra(graph, indices=0), legs[np.ix_(points, customers)]),
+            (dijkstra(graph.T, indices=0), legs[np.ix_(customers, points)].T),
+        )
         own = sum(last[np.isfinite(way)].min(axis=0) for way, last in sides)
         length = sum((way[:, None] + last).min(axis=0) for way, last in sides)
         hop, trip = np.minimum(hop, own), np.minimum(trip, np.where(own <= reach, length, np.inf))

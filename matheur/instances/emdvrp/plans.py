@@ -25,9 +25,10 @@ def read_plan(problem: ElectricVRP, path: PathLike, text: str) -> RoutePlan:
     routes = []
     for position, row in rows:
         depot = problem.depots[numbers.whole(position, "the depot", 1, len(problem.depots)) - 1].node
-        if len(row) < 6 or row[4] or row[-1]:
-            raise numbers.error(position, "expected depot, vehicle, duration, load, and customers between two zeros")
-        routes.append([depot, *(row[5:-1] - 1), depot])
+        if len(row) < 5:
+            raise numbers.error(position, "expected depot, vehicle, duration, load, and the customers")
+        # Some files put a 0, or the depot's own number, at both ends.
+        routes.append([depot, *(node - 1 for node in row[4:] if node not in (0, depot + 1)), depot])
     return RoutePlan(routes)
 
 

@@ -51,7 +51,11 @@ def _from_table(table: UserTable, settings: Settings) -> Fields:
 
 
 def _from_text(path: PathLike, text: str, settings: Settings) -> Fields:
-    return _from_keywords(KeywordFile(path, text), settings) if has_sections(text) else _from_cordeau(NumberFile(path, text))
+    return (
+        _from_keywords(KeywordFile(path, text), settings)
+        if has_sections(text)
+        else _from_cordeau(NumberFile(path, text))
+    )
 
 
 def _from_keywords(file: KeywordFile, settings: Settings) -> Fields:
@@ -74,7 +78,9 @@ def _from_keywords(file: KeywordFile, settings: Settings) -> Fields:
         "coords": coords,
         "distance": distance,
         "depots": [Depot(node) for node in depots],
-        "customers": [{"node": k, "demand": demand[k], "service": service[k]} for k in range(n - extra) if k not in depots],
+        "customers": [
+            {"node": k, "demand": demand[k], "service": service[k]} for k in range(n - extra) if k not in depots
+        ],
         "stations": stations,
         "capacity": file.required("CAPACITY", positive_amount),
         "max_duration": file.value("DISTANCE", amount) or None,
@@ -86,7 +92,9 @@ def _from_keywords(file: KeywordFile, settings: Settings) -> Fields:
 def _from_cordeau(numbers: NumberFile) -> Fields:
     rows = numbers.rows()
     if numbers.widths[0] != 4 or numbers.values[0] != 2:
-        raise numbers.error(0, "expected JSON, CVRPLIB, a table of sites, or Cordeau's line: 2 vehicles customers depots")
+        raise numbers.error(
+            0, "expected JSON, CVRPLIB, a table of sites, or Cordeau's line: 2 vehicles customers depots"
+        )
     vehicles, n = numbers.whole(1, "vehicles", 1, 10**9), numbers.whole(2, "customers", 1, MAX_NODES)
     depots = numbers.whole(3, "depots", 1, MAX_NODES)
     if len(rows) != 1 + n + 2 * depots:

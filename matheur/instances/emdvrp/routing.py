@@ -149,7 +149,9 @@ class RoutePlan:
     charges: Sequence[Sequence[float]] | None = None
 
     def __post_init__(self) -> None:
-        routes = [whole_numbers(f"routes[{r}]", route) for r, route in enumerate(listed("routes", self.routes, "routes"))]
+        routes = [
+            whole_numbers(f"routes[{r}]", route) for r, route in enumerate(listed("routes", self.routes, "routes"))
+        ]
         object.__setattr__(self, "routes", routes)
         if self.charges is not None:
             charges = [float_array("charges", row) for row in listed("charges", self.charges, "lists of numbers")]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from matheur.core.errors import InputError
+from matheur.core.files import PathLike
 from matheur.core.table import Column, Table, format_number
 from matheur.instances.flowshop.shop import FlowShop, Schedule
 from matheur.instances.numbers import NumberFile
-from matheur.core.files import PathLike
 from matheur.instances.reading import Fields, Reader, Settings, build
 from matheur.instances.tables import UserTable
 

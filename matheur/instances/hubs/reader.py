@@ -5,12 +5,11 @@ import os
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from matheur.core.errors import InputError, located, unknown_name
+from matheur.core.errors import InputError, located
 from matheur.core.files import PathLike
-from matheur.core.instance import Instance
-from matheur.instances.documents import INSTANCE_FORMAT, instance_fields
+from matheur.instances.documents import INSTANCE_FORMAT
 from matheur.instances.hubs.layouts import parse_layout
-from matheur.instances.hubs.network import FACTORS, HubAllocation, HubSet, Network, RobustHubNetwork
+from matheur.instances.hubs.network import FACTORS, Network, RobustHubNetwork
 from matheur.instances.hubs.user_data import FLOW_TITLES, NODE_TITLES, from_graph, from_tables
 from matheur.instances.numbers import NumberFile
 from matheur.instances.reading import data_fields, json_fields
@@ -112,5 +111,3 @@ def _table(what: str, settings: Mapping[str, Any]) -> UserTable | None:
 def _refuse_tables(path: PathLike, settings: Mapping[str, Any]) -> None:
     if settings.keys() & {"nodes", "flows"}:
         raise InputError(f"{path}: nodes= and flows= go with a table, but no header row of nodes or flows was found")
-
-

@@ -99,4 +99,6 @@ class ToolPath:
         times = float_array("the start and duration of visits", [(visit.start, visit.duration) for visit in visits])
         if visits and times.ndim != 2:
             raise InputError("a visit's start and duration must be numbers")
-        object.__setattr__(self, "visits", [Visit(node, *pair) for node, pair in zip(nodes, times.tolist(), strict=True)])
+        object.__setattr__(
+            self, "visits", [Visit(node, *pair) for node, pair in zip(nodes, times.tolist(), strict=True)]
+        )

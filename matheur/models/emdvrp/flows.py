@@ -71,7 +71,9 @@ class _Graph:
         limits, demand = {depot.node: depot for depot in problem.depots}, problem.at_nodes("demand")
         each = partial(pyo.Constraint, depots)
         model.returns = each(rule=lambda _, d: _row(self.count(self.out[d]) == self.count(self.into[d])))
-        model.fleet = each(rule=lambda _, d: _row(limits[d].vehicles is None or self.count(self.out[d]) <= limits[d].vehicles))
+        model.fleet = each(
+            rule=lambda _, d: _row(limits[d].vehicles is None or self.count(self.out[d]) <= limits[d].vehicles)
+        )
         sent, fewest = sum(self.count(self.out[d]) for d in depots), demand.sum() / (problem.capacity or np.inf)
         model.enough_vehicles = pyo.Constraint(expr=_row(sent >= max(1, np.ceil(fewest - 1e-6))))
         model.vehicle_limit = pyo.Constraint(expr=_row(problem.max_vehicles is None or sent <= problem.max_vehicles))
@@ -115,7 +117,9 @@ class _Graph:
 
     def _add_shares(self, name: str, share: np.ndarray) -> None:
         block = self._flow(name, lambda k: share[k], lambda i, j: (1 - share[j]) * self.count(self.pairs[i, j]))
-        block.least = pyo.Constraint(self.onward, rule=lambda _, i, j: block.flow[i, j] >= share[i] * self.count(self.pairs[i, j]))
+        block.least = pyo.Constraint(
+            self.onward, rule=lambda _, i, j: block.flow[i, j] >= share[i] * self.count(self.pairs[i, j])
+        )
 
     def add_energy(self) -> None:
         """spent[a] is the share of the battery used since the last charge, on setting out along link a."""
@@ -169,7 +173,8 @@ def _encode(problem: ElectricVRP, model: Model, plan: RoutePlan) -> Assignments:
         fitting = [
             (link.stops != taken.stops, link.length, place)
             for place, (link, _) in enumerate(by_pair[taken[:2]])
-            if bool(link.stops) == bool(taken.stops) and max(link.first - taken.first, link.last - taken.last) <= 1e-9 * taken.length
+            if bool(link.stops) == bool(taken.stops)
+            and max(link.first - taken.first, link.last - taken.last) <= 1e-9 * taken.length
         ]
         if fitting:
             yield by_pair[taken[:2]][min(fitting)[2]][1], 1

@@ -1,4 +1,4 @@
-"""Routing's search in `auto`: annealing, then set partitioning over the routes that it has seen."""
+"""Set partitioning over routes. In `auto` it follows the annealing, on the routes that this has seen."""
 
 import math
 from dataclasses import replace
@@ -27,30 +27,38 @@ def anneal_and_partition(problem: ElectricVRP, run: Run) -> None:
     while not run.stopped:
         ruin_and_recreate(problem, run.part(seconds=max(0.5, 0.88 * run.remaining)), pools)
         if run.solution is not None and run.remaining > 0.3:
-            partition(problem, pools, run.part(seconds=0.8 * run.remaining))
+            partition(problem, _pooled(problem, pools, run), run.part(seconds=0.8 * run.remaining))
 
 
-def partition(problem: ElectricVRP, pools: list[Pool], run: Run) -> None:
+def _pooled(problem: ElectricVRP, pools: list[Pool], run: Run) -> list[list[int]]:
     space = Workspace(problem, Workspace.shared(problem), run.rng)
-    own = [list(route) for route in run.solution.routes if len(route) > 2]
-    seen = sorted((pool.merit[slot], number, slot) for number, pool in enumerate(pools) for slot in np.flatnonzero(pool.size))
+    seen = sorted(
+        (pool.merit[slot], number, slot) for number, pool in enumerate(pools) for slot in np.flatnonzero(pool.size)
+    )
     found = {}
     for _, number, slot in seen[:_MOST_ROUTES]:
         found[pools[number].keys[slot]] = pools[number].nodes[slot, : pools[number].size[slot] + 2]
-    routes = own + [space.with_stops(nodes, 0.0) for nodes in found.values() if not run.stopped]
+    return [space.with_stops(nodes, 0.0) for nodes in found.values() if not run.stopped]
+
+
+def partition(problem: ElectricVRP, others: list[list[int]], run: Run, complete: bool = False) -> None:
+    """The best plan of the incumbent's routes and others. If those are `complete`, its bound is the problem's."""
+    incumbent, own = run.objective or 0.0, [list(route) for route in run.solution.routes if len(route) > 2]
+    routes = own + others
     matrix = _partitioning(problem, routes)
-    relaxed = solve_matrix(matrix.relaxed(), run)
+    relaxed = solve_matrix(matrix.relaxed(), run, options={"presolve": "off"})
     if relaxed.reduced_costs is None or relaxed.bound is None:
         return
-    promising = np.argsort(relaxed.reduced_costs)[:_MOST_INTEGER_ROUTES]
-    promising = promising[relaxed.reduced_costs[promising] < (run.objective or 0.0) - relaxed.bound]
-    kept = np.union1d(promising, np.arange(len(own)))
+    ranked = np.argsort(relaxed.reduced_costs)[: None if complete else _MOST_INTEGER_ROUTES]
+    start = (np.arange(len(routes)) < len(own)) * 1.0
+    allowed = start.copy()
+    allowed[ranked[relaxed.reduced_costs[ranked] <= incumbent * (1 + 1e-6) - relaxed.bound]] = 1
 
     def offer(values: Floats) -> None:
         run.offer(charged(problem, [routes[number] for number in np.flatnonzero(values > 0.5)]))
 
-    allowed, start = np.isin(np.arange(len(routes)), kept), np.arange(len(routes)) < len(own)
-    solve_matrix(replace(matrix, upper=allowed * 1.0), run, start=start * 1.0, exchange=Exchange(offer))
+    exchange = Exchange(offer, run.offer_bound) if complete else Exchange(offer)
+    solve_matrix(replace(matrix, upper=allowed), run, start=start, exchange=exchange)
 
 
 def _partitioning(problem: ElectricVRP, routes: list[list[int]]) -> Matrix:
@@ -60,9 +68,12 @@ def _partitioning(problem: ElectricVRP, routes: list[list[int]]) -> Matrix:
     visits = sparse.csr_array((np.ones(len(nodes)), (nodes, owners)), shape=(problem.n, count))
     cost = np.array([problem.legs[route[:-1], route[1:]].sum() for route in routes])
     once, ones = np.ones(len(problem.customers)), np.ones(count)
-    matrix = Matrix(cost, 0 * ones, ones, ones > 0, visits[problem.customer_nodes], once, once)
+    matrix = Matrix(cost, 0 * ones, math.inf * ones, ones > 0, visits[problem.customer_nodes], once, once)
     homes, loads = np.array([route[0] for route in routes]), problem.at_nodes("demand") @ visits
-    limits = [(ones, problem.max_vehicles), (np.isin(np.arange(problem.n), problem.stations) @ visits, problem.max_stops)]
+    limits = [
+        (ones, problem.max_vehicles),
+        (np.isin(np.arange(problem.n), problem.stations) @ visits, problem.max_stops),
+    ]
     for depot in problem.depots:
         limits += [(ones * (homes == depot.node), depot.vehicles), (loads * (homes == depot.node), depot.capacity)]
     for row, limit in limits:
