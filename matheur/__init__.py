@@ -46,6 +46,8 @@ if TYPE_CHECKING:
     from matheur.problems.problem import Method as Method
     from matheur.problems.problem import Problem as Problem
     from matheur.problems.registry import register as register
+    from matheur.instances.outage.system import OutagePlan as OutagePlan
+    from matheur.instances.outage.system import OutageProblem as OutageProblem
 
 __version__ = "0.1.0"
 
@@ -70,6 +72,7 @@ _EXPORTS = {
     "instances.flowshop.shop": ("FlowShop", "Schedule"),
     "instances.hubs.network": ("HubAllocation", "HubNetwork", "HubSet", "RobustHubNetwork"),
     "instances.itsp.workpiece": ("IntermittentTSP", "ToolPath"),
+    "instances.outage.system": ('OutagePlan', 'OutageProblem'),
     "matheuristics.groups": ("free", "window"),
     "models.formulation": ("Formulation",),
     "problems.problem": ("Method", "Problem"),

@@ -16,11 +16,11 @@ def save(subject: Any, path: PathLike) -> None:
     """Write an instance or a result as JSON. For a result, a name that ends in .csv writes the solution as a table,
     and one such as .sol writes it in its problem's published format.
     """
-    if not isinstance(subject, Result):
-        problem = problem_of(subject)
-        write_text(path, to_json(instance_document(problem.name, problem.fields(subject))))
-        return
     suffix = Path(path).suffix.lower()
+    if not isinstance(subject, Result):
+        writer = problem_of(subject).instance_writers.get(suffix, instance_json)
+        write_text(path, writer(subject))
+        return
     writers = problem_named(subject.problem).solution_writers if subject.problem in problem_names() else {}
     if suffix == ".csv":
         solution_table(subject).to_csv(path)
@@ -28,6 +28,11 @@ def save(subject: Any, path: PathLike) -> None:
         write_text(path, writers[suffix](_instance_of(subject), subject))
     else:
         subject.save(path)
+
+
+def instance_json(instance: Any) -> str:
+    problem = problem_of(instance)
+    return to_json(instance_document(problem.name, problem.fields(instance)))
 
 
 def save_outcome(result: Result, path: PathLike) -> None:

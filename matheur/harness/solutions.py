@@ -11,6 +11,7 @@ from matheur.core.jsonable import jsonable
 from matheur.core.result import RESULT_FORMAT, Result, result_from_dict
 from matheur.core.settings import unchanged
 from matheur.core.verdict import Verdict
+from matheur.instances.reading import record
 from matheur.instances.text import looks_like_json, parse_json, read_text
 from matheur.problems.problem import Problem
 from matheur.problems.registry import problem_named, problem_names, problem_of
@@ -37,12 +38,18 @@ def as_solution(problem: Problem, instance: Any, given: Any) -> Any:
         given = given["solution"]
     if given is None:
         raise InputError("there is no solution in it")
-    if problem.parse_solution is unchanged:
+    solution = _parsed(problem, given)
+    return solution if instance is None else problem.complete(instance, solution)
+
+
+def _parsed(problem: Problem, given: Any) -> Any:
+    kind = problem.solution_type
+    if problem.parse_solution is unchanged if kind is None else isinstance(given, kind):
         return given
     document = jsonable(given)
     if not isinstance(document, Mapping):
         raise InputError(f"a {problem.name} solution is an object with named parts, not {type(given).__name__}")
-    return problem.parse_solution(document)
+    return problem.parse_solution(document) if kind is None else record(kind, "solution", document)
 
 
 def read_result(path: PathLike) -> Result:

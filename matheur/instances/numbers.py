@@ -25,7 +25,7 @@ class NumberFile:
         self.path = path
         lines = enumerate((line.partition("#")[0].strip().rstrip(";") for line in text.split("\n")), start=first_line)
         body = itertools.dropwhile(lambda line: titled and not self._is_data(line[1]), lines)
-        rows = [(number, self._parse(number, line)) for number, line in body if line]
+        rows = [(number, parse_numbers(path, number, line)) for number, line in body if line]
         if not rows:
             raise InputError(f"{path}: no line of numbers was found")
         self.widths = [len(row) for _, row in rows]
@@ -66,15 +66,16 @@ class NumberFile:
         words = line.split(maxsplit=8)[:8]
         return bool(words) and all(map(is_number, words))
 
-    def _parse(self, number: int, line: str) -> Floats:
-        words = line.split()
-        try:
-            row = np.array(words, dtype=np.float64)
-        except ValueError:
-            word = next(word for word in words if not is_number(word))
-            hint = "; write decimals with a point" if re.fullmatch(r"[\d.]+,\d+", word) else ""
-            raise InputError(f'{self.path}, line {number}: "{word[:40]}" is not a number{hint}') from None
-        if not np.isfinite(row).all():
-            word = words[int(np.argmin(np.isfinite(row)))]
-            raise InputError(f'{self.path}, line {number}: "{word[:40]}" is not a finite number')
-        return row
+
+def parse_numbers(path: PathLike, line: int, text: str) -> Floats:
+    words = text.split()
+    try:
+        row = np.array(words, dtype=np.float64)
+    except ValueError:
+        word = next((word for word in words if not is_number(word)), words[0])
+        hint = "; write decimals with a point" if re.fullmatch(r"[\d.]+,\d+", word) else ""
+        raise InputError(f'{path}, line {line}: "{word[:40]}" is not a number{hint}') from None
+    if not np.isfinite(row).all():
+        word = words[int(np.argmin(np.isfinite(row)))]
+        raise InputError(f'{path}, line {line}: "{word[:40]}" is not a finite number')
+    return row

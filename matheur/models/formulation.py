@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 Model = Any
 Variable = Any
 Relation = Any
@@ -14,13 +16,22 @@ Assignments = Iterable[tuple[Variable, float]]
 STRAIGHT_TO_THE_LP = {"presolve": "off", "mip_find_analytic_centre": False, "mip_heuristic_run_feasibility_jump": False}
 
 
+def stated(relation: Relation) -> Relation:
+    """A relation without variables is a plain truth value, which Pyomo refuses."""
+    import pyomo.core as pyo
+
+    if isinstance(relation, bool | np.bool_):
+        return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
+    return relation
+
+
 @dataclass(frozen=True)
 class Formulation:
     """A model of a problem, and the translation between its variables and the problem's solutions.
 
     `build(instance)` returns the Pyomo model, and `nonzeros(instance)` estimates its size without building it.
     `encode(instance, model, solution)` yields the integer variables that are not 0, each with its value; an LP finds
-    the rest. `decode(instance, model, value_of)` returns the solution. `options` go to HiGHS.
+    the rest. `decode(instance, model, value_of)` returns the solution, or None if it can make none. `options` go to HiGHS.
 
     HiGHS takes no lazy constraints. Where a model is too slow whole, `build_relaxed` leaves rows out, and
     `cuts(instance, model, solution)` yields those that matter at a solution, each as its terms and a lower limit.
@@ -28,7 +39,7 @@ class Formulation:
     For `vnd`, `neighbourhoods(instance, model)` replaces the default ones, and `around(instance, solution, rng)` gives
     a smaller formulation that holds a solution, for when this one is large. A formulation that leaves out solutions
     is not `exact`, and its bounds are never reported, unless `left_out(instance)` bounds those solutions: then the
-    lesser of the two bounds is.
+    lesser of the two bounds is. `if_infeasible(instance)` tells the user what it means if the model has no solution.
     """
 
     build: Callable[[Any], Model]
@@ -40,5 +51,6 @@ class Formulation:
     cuts: Callable[[Any, Model, Any], Iterable[tuple[Assignments, float]]] = lambda instance, model, solution: ()
     neighbourhoods: Callable[[Any, Model], list[Any]] | None = None
     around: Callable[[Any, Any, Any], "Formulation"] | None = None
+    if_infeasible: Callable[[Any], str] | None = None
     exact: bool = True
     left_out: Callable[[Any], float] | None = None

@@ -32,9 +32,12 @@ def models_in(module: str) -> Callable[[], Mapping[str, Formulation]]:
 
 
 def formulation_of(problem: Problem, name: str | None) -> Formulation:
-    formulations = problem.load_formulations()
-    if not formulations:
+    if not (formulations := problem.load_formulations()):
         raise InputError(f"{problem.name} has no model")
+    return named_formulation(formulations, name)
+
+
+def named_formulation(formulations: Mapping[str, Formulation], name: str | None) -> Formulation:
     if name is not None and name not in formulations:
         raise unknown_name("formulation", name, formulations)
     return formulations[name or next(iter(formulations))]
@@ -78,7 +81,7 @@ class InstanceModel:
         def offer(values: Floats) -> None:
             nonlocal known
             solution = self.solution(values)
-            known = solution if run.offer(solution) else known
+            known = solution if solution is not None and run.offer(solution) else known
 
         def fetch() -> Floats | None:
             nonlocal known
@@ -121,12 +124,15 @@ def build_model(formulation: Formulation, instance: Any, run: Run) -> InstanceMo
 
 def solve_model(formulation: Formulation, instance: Any, run: Run) -> None:
     """HiGHS starts from the run's solution, if it has one, and hears of each better one that another method finds."""
-    built = None if run.stopped else build_model(formulation, instance, run)
-    if built is None:
-        return
+    if (built := None if run.stopped else build_model(formulation, instance, run)) is not None:
+        solve_built(built, run)
+
+
+def solve_built(built: InstanceModel, run: Run) -> None:
+    options = built.formulation.options
 
     def solve(exchange: Exchange) -> Outcome:
-        return solve_matrix(built.matrix, run, start=exchange.fetch(), exchange=exchange, options=formulation.options)
+        return solve_matrix(built.matrix, run, start=exchange.fetch(), exchange=exchange, options=options)
 
     _with_cuts(built, run, solve)
 
@@ -168,7 +174,10 @@ def _with_cuts(built: InstanceModel, run: Run, solve: Callable[[Exchange], Outco
     while True:
         outcome = solve(built.exchange(run))
         ended = outcome.status in ("optimal", "local-optimum")
-        if not ended or outcome.values is None or not built.cut(built.solution(outcome.values)):
+        relaxed = built.formulation.build_relaxed is not None
+        if not (ended and relaxed) or outcome.values is None or not built.cut(built.solution(outcome.values)):
             break
+    if outcome.status == "infeasible" and built.formulation.if_infeasible and run.solution is None:
+        run.note(built.formulation.if_infeasible(built.instance))
     if built.formulation.exact:
         conclude(outcome.status, built.matrix, built.view, run)

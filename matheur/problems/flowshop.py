@@ -51,7 +51,7 @@ FLOWSHOP = Problem(
     generate_settings=(Setting("n", integer(1, MAX_JOBS), "the number of jobs", 20), *_SHOP),
     demo={"n": 40},
     fields=stored_fields,
-    parse_solution=partial(record, Schedule, "solution"),
+    solution_type=Schedule,
     table=schedule_table,
     plot=draw_schedule,
 )

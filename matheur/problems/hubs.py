@@ -75,7 +75,7 @@ PHUB = Problem(
     generate_settings=(*_RANDOM, *_NETWORK),
     demo={"n": 60, "p": 5, "layout": "towns"},
     fields=stored_fields,
-    parse_solution=partial(record, HubAllocation, "solution"),
+    solution_type=HubAllocation,
     table=allocation_table,
     plot=draw_allocation,
 )
@@ -95,7 +95,7 @@ ROBUST_PHUB = Problem(
     generate_settings=(*_RANDOM, *_NETWORK, *_ROBUST),
     demo={"n": 30, "p": 4, "layout": "towns", "deviation": 0.5, "gamma": 20},
     fields=stored_fields,
-    parse_solution=partial(record, HubSet, "solution"),
+    solution_type=HubSet,
     table=hub_table,
     plot=draw_hub_set,
 )

@@ -47,9 +47,11 @@ class Problem:
     - `methods` adds further methods, or replaces these.
     - `read(source, settings)`, `generate(settings, seed)` and `plot(instance, solution, figure)` serve the functions
       of the same names. `fields(instance)` is the content of its JSON file, and `parse_solution(document)` turns a
-      solution's JSON back into a solution.
+      solution's JSON back into a solution; a dataclass given as `solution_type` needs none. `complete(instance,
+      solution)` fills in what a user's solution may leave out.
     - `table(instance, solution)` gives the rows of a solution's CSV file. `read_solution(instance, path, text)` reads
-      a solution file that is no JSON, and `solution_writers` maps a suffix to a function of instance and result.
+      a solution file that is no JSON, and `solution_writers` maps a suffix to a function of instance and result;
+      `instance_writers` likewise, of the instance.
     - `second_objectives` are what `pareto` can trade against.
     - `obstacle(instance)` says why there can be no solution, if that is plain. It is asked before any method runs.
     """
@@ -57,6 +59,7 @@ class Problem:
     name: str
     instance_type: type
     check: Callable[[Any, Any], Verdict]
+    solution_type: type | None = None
     sense: Sense = "min"
     summary: str = ""
     heuristic: Search | None = None
@@ -72,6 +75,8 @@ class Problem:
     fields: Callable[[Any], Mapping[str, Any]] = jsonable
     parse_solution: Callable[[Any], Any] = unchanged
     table: Callable[[Any, Any], Table] | None = None
+    instance_writers: Mapping[str, Callable[[Any], str]] = field(default_factory=dict)
+    complete: Callable[[Any, Any], Any] = lambda instance, solution: solution
     read_solution: Callable[[Any, Any, str], Any] | None = None
     solution_writers: Mapping[str, Callable[[Any, Any], str]] = field(default_factory=dict)
     second_objectives: Mapping[str, SecondObjective] = field(default_factory=dict)

@@ -13,6 +13,7 @@ _BUILT_IN = {
     "flowshop": ("flowshop", "FLOWSHOP", "FlowShop"),
     "itsp": ("itsp", "ITSP", "IntermittentTSP"),
     "emdvrp": ("emdvrp", "EMDVRP", "ElectricVRP"),
+    "outage": ("outage", "OUTAGE", "OutageProblem"),
 }
 _registered: dict[str, Problem] = {}
 

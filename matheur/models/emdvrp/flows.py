@@ -13,7 +13,7 @@ import pyomo.core as pyo
 
 from matheur.instances.emdvrp.routing import ElectricVRP, RoutePlan, charged
 from matheur.models.emdvrp.links import Link, Links
-from matheur.models.formulation import Assignments, Formulation, Model, Relation, ValueOf
+from matheur.models.formulation import Assignments, Formulation, Model, Relation, ValueOf, stated
 
 _FREED = 25
 
@@ -31,8 +31,8 @@ def flow_model(problem: ElectricVRP, around: tuple[RoutePlan, frozenset[int]] | 
     model.use = pyo.Var([(link.tail, link.head, a) for a, link in enumerate(model.links)], within=pyo.Binary)
     model.distance = pyo.Objective(expr=sum(model.links[key[2]].length * use for key, use in model.use.items()))
     graph = _Graph(problem, model)
-    model.entered = pyo.Constraint(customers, rule=lambda _, k: _row(graph.count(graph.into[k]) == 1))
-    model.left = pyo.Constraint(customers, rule=lambda _, k: _row(graph.count(graph.out[k]) == 1))
+    model.entered = pyo.Constraint(customers, rule=lambda _, k: stated(graph.count(graph.into[k]) == 1))
+    model.left = pyo.Constraint(customers, rule=lambda _, k: stated(graph.count(graph.out[k]) == 1))
     graph.add_depots()
     graph.add_load()
     if problem.range < np.inf:
@@ -41,15 +41,8 @@ def flow_model(problem: ElectricVRP, around: tuple[RoutePlan, frozenset[int]] | 
         graph.add_time()
     if problem.max_stops is not None:
         stops = sum(len(link.stops) * use for link, use in zip(model.links, graph.use, strict=True) if link.stops)
-        model.stop_limit = pyo.Constraint(expr=_row(stops <= problem.max_stops))
+        model.stop_limit = pyo.Constraint(expr=stated(stops <= problem.max_stops))
     return model
-
-
-def _row(relation: Relation) -> Relation:
-    """A sum over no links makes a plain truth value, which Pyomo refuses."""
-    if isinstance(relation, bool | np.bool_):
-        return pyo.Constraint.Skip if relation else pyo.Constraint.Infeasible
-    return relation
 
 
 class _Graph:
@@ -57,7 +50,7 @@ class _Graph:
         self.problem, self.model, self.use = problem, model, list(model.use.values())
         self.links: list[Link] = model.links
         self.customers, self.depots = list(model.customers), problem.depot_nodes.tolist()
-        self.into, self.out, self.pairs = (defaultdict(list) for _ in range(3))  # type: ignore[var-annotated]
+        self.into, self.out, self.pairs = (defaultdict(list) for _ in range(3))
         for a, link in enumerate(self.links):
             for table, key in ((self.into, link.head), (self.out, link.tail), (self.pairs, link[:2])):
                 table[key].append(a)
@@ -70,13 +63,13 @@ class _Graph:
         model, problem, depots = self.model, self.problem, self.depots
         limits, demand = {depot.node: depot for depot in problem.depots}, problem.at_nodes("demand")
         each = partial(pyo.Constraint, depots)
-        model.returns = each(rule=lambda _, d: _row(self.count(self.out[d]) == self.count(self.into[d])))
+        model.returns = each(rule=lambda _, d: stated(self.count(self.out[d]) == self.count(self.into[d])))
         model.fleet = each(
-            rule=lambda _, d: _row(limits[d].vehicles is None or self.count(self.out[d]) <= limits[d].vehicles)
+            rule=lambda _, d: stated(limits[d].vehicles is None or self.count(self.out[d]) <= limits[d].vehicles)
         )
         sent, fewest = sum(self.count(self.out[d]) for d in depots), demand.sum() / (problem.capacity or np.inf)
-        model.enough_vehicles = pyo.Constraint(expr=_row(sent >= max(1, np.ceil(fewest - 1e-6))))
-        model.vehicle_limit = pyo.Constraint(expr=_row(problem.max_vehicles is None or sent <= problem.max_vehicles))
+        model.enough_vehicles = pyo.Constraint(expr=stated(sent >= max(1, np.ceil(fewest - 1e-6))))
+        model.vehicle_limit = pyo.Constraint(expr=stated(problem.max_vehicles is None or sent <= problem.max_vehicles))
         model.home = pyo.Var(model.customers, depots, bounds=(0, 1))
         model.one_home = pyo.Constraint(model.customers, rule=lambda _, k: sum(model.home[k, d] for d in depots) == 1)
         model.at_home = pyo.Constraint(
@@ -102,7 +95,7 @@ class _Graph:
         for i, j in self.onward:
             net[i].append(block.flow[i, j])
             net[j].append(-block.flow[i, j])
-        block.gathers = pyo.Constraint(self.customers, rule=lambda _, k: _row(sum(net[k]) == gain(k)))
+        block.gathers = pyo.Constraint(self.customers, rule=lambda _, k: stated(sum(net[k]) == gain(k)))
         block.limit = pyo.Constraint(self.onward, rule=lambda _, i, j: block.flow[i, j] <= most(i, j))
         return block
 
@@ -134,7 +127,7 @@ class _Graph:
 
         @model.Constraint(self.customers)
         def drains(model: Model, k: int) -> Relation:
-            return _row(sum(model.spent[a] for a in self.out[k]) == self._spent_after(self.into[k]))
+            return stated(sum(model.spent[a] for a in self.out[k]) == self._spent_after(self.into[k]))
 
     def _spent_after(self, links: list[int]) -> Relation:
         carried = sum(self.model.spent[a] for a in links if not self.links[a].stops and a in self.model.spent)

@@ -1,0 +1,1 @@
+"""Bounds for outage scheduling."""

@@ -1,0 +1,25 @@
+"""A bound for any size, in one pass over the data."""
+
+import numpy as np
+
+from matheur.instances.outage.plans import merit_order
+from matheur.instances.outage.system import OutageProblem
+
+
+def quick_bound(problem: OutageProblem) -> float:
+    """Every plant may always run, and each unit burnt is one less to sell at the end; reloads lose the least they can."""
+    worth, total = problem.of_plants("fuel_price"), 0.0
+    for plant in problem.nuclear:
+        gained = plant.fuel_price * (plant.threshold[1:] - plant.kept * plant.threshold[:-1])
+        margin = plant.reload_cost - plant.fuel_price
+        each = np.minimum(margin * plant.min_reload, margin * plant.max_reload) - gained
+        total += np.where(plant.latest >= 0, each, np.minimum(0, each)).sum() - plant.fuel_price * plant.stock
+    top = max(1.0, (1 + problem.epsilon) * max(p[:, 1].max() for plant in problem.nuclear for p in plant.profiles))
+    nuclear = top * problem.of_plants("pmax").sum(axis=0)
+    for scenario, demand in enumerate(problem.demand):
+        _, low, spare, price = merit_order(problem, scenario)
+        needed = demand - low.sum(axis=0)
+        taken = np.clip(needed - (spare * (price < worth.min())).sum(axis=0), 0, nuclear)
+        output = low + np.clip(needed - taken - spare.cumsum(axis=0) + spare, 0, spare)
+        total += (((output * price).sum(axis=0) + worth.min() * taken) * problem.durations).sum() / len(problem.demand)
+    return float(total)

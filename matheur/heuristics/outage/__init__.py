@@ -1,0 +1,1 @@
+"""The calendar search and the production planner."""

@@ -1,0 +1,1 @@
+"""Nuclear outage scheduling: data, checker and files."""

@@ -1,0 +1,129 @@
+"""The second stage: output and fuel for one pool of scenarios, without the profile (CT6) and modulation (CT12).
+
+The fuel rules are linear, so what holds in each scenario holds for their mean.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+
+from matheur.core.arrays import Floats, Ints
+from matheur.instances.outage.system import OutageProblem
+from matheur.models.formulation import Model, Relation, stated
+from matheur.models.outage.dates import Dates
+from matheur.models.outage.supply import Supply
+
+
+class Grid(NamedTuple):
+    """Periods of `steps` steps, whose cells are split into `bands`. Energy is counted in `unit`s."""
+
+    steps: int
+    bands: int
+    unit: float
+
+
+def overdrive(problem: OutageProblem) -> tuple[float, Floats]:
+    """Just below its threshold a plant may pass its pmax. By what share, and by how much energy in each campaign."""
+    if problem.rules == "relaxed":
+        return 0.0, np.zeros((problem.shape[0], problem.shape[1] + 1))
+    top = max(1.0, (1 + problem.epsilon) * max(p[:, 1].max() for plant in problem.nuclear for p in plant.profiles))
+    widths = []
+    for plant in problem.nuclear:
+        safe = [np.maximum.accumulate(profile[::-1, 1]) * (1 + problem.epsilon) <= 1 for profile in plant.profiles]
+        floors = [max(profile[::-1, 0][within], default=0.0) for profile, within in zip(plant.profiles, safe, strict=True)]
+        widths.append(np.maximum(0, plant.threshold - floors) + top * (plant.pmax * problem.durations).max())
+    return top - 1, (1 - 1 / top) * np.array(widths)
+
+
+def most_nuclear(problem: OutageProblem, earliest: Ints, latest: Ints) -> Floats:
+    """The most that all plants can give at each step."""
+    power, per_week = problem.of_plants("pmax"), problem.steps_per_week
+    for (i, k), end in np.ndenumerate(earliest + problem.of_plants("lengths")):
+        power[i, latest[i, k] * per_week : end * per_week] = 0
+    return power.sum(axis=0) * (1 + overdrive(problem)[0])
+
+
+def add_production(block: Model, dates: Dates, supply: Supply, grid: Grid, scenarios: Sequence[int], lengths: Ints) -> Relation:
+    """Gives the pool's mean cost."""
+    problem, periods = dates.problem, range(dates.problem.steps // grid.steps)
+    pmax = problem.of_plants("pmax").reshape(len(lengths), -1, grid.steps)
+    energy = (pmax * problem.durations.reshape(-1, grid.steps)).sum(axis=2) / grid.unit
+    running = _running(dates, lengths, grid)
+    block.output = pyo.Var(list(running), bounds=lambda _, i, k, p: (0, energy[i, p]))
+    block.CT3 = pyo.Constraint(
+        [key for key, state in running.items() if not isinstance(state, int)],
+        rule=lambda _, i, k, p: block.output[i, k, p] <= energy[i, p] * running[i, k, p],
+    )
+    by_period: list[list[tuple[int, int, int]]] = [[] for _ in periods]
+    for key in running:
+        by_period[key[2]].append(key)
+    bands = {(p, b): band for p in periods for b, band in enumerate(supply.bands(scenarios, range(p * grid.steps, (p + 1) * grid.steps), grid.bands))}
+    offers = [(*key, n) for key, band in bands.items() for n in range(len(band.sizes))]
+    share, allowances = overdrive(problem)
+    block.thermal = pyo.Var(offers, bounds=lambda _, p, b, n: (0, bands[p, b].sizes[n] / grid.unit))
+    block.nuclear = pyo.Var(list(bands), within=pyo.NonNegativeReals)
+    block.extra = pyo.Var(list(bands), bounds=lambda _, p, b: (0, share * pmax[:, p].sum(axis=0).max() * bands[p, b].hours / grid.unit))
+    block.extra_fuel = pyo.Var(list(np.ndindex(allowances.shape)), bounds=lambda _, i, k: (0, allowances[i, k] / grid.unit))
+    block.extra_is_burnt = pyo.Constraint(expr=sum(block.extra.values()) == sum(block.extra_fuel.values()))
+
+    @block.Constraint(list(bands))
+    def CT1(block: Model, p: int, b: int) -> Relation:
+        thermal = sum(block.thermal[p, b, n] for n in range(len(bands[p, b].sizes)))
+        return block.nuclear[p, b] + block.extra[p, b] + thermal == bands[p, b].needed / grid.unit
+
+    @block.Constraint(periods)
+    def nuclear_total(block: Model, p: int) -> Relation:
+        return sum(block.nuclear[p, b] for b in range(grid.bands) if (p, b) in bands) == sum(block.output[key] for key in by_period[p])
+
+    if len(bands) > len(periods):
+        peak = pmax.max(axis=2) * 168 / grid.unit
+        block.power = pyo.Var(periods, within=pyo.NonNegativeReals)
+        block.available = pyo.Constraint(periods, rule=lambda _, p: block.power[p] == sum(peak[key[0], p] * running[key] for key in by_period[p]))
+        block.within_power = pyo.Constraint(list(bands), rule=lambda _, p, b: block.nuclear[p, b] <= bands[p, b].hours / 168 * block.power[p])
+    spent = sum(bands[p, b].prices[n] * grid.unit * block.thermal[p, b, n] for p, b, n in offers)
+    return spent + sum(band.paid for band in bands.values()) - _add_fuel(block, dates, grid.unit)
+
+
+def _running(dates: Dates, lengths: Ints, grid: Grid) -> dict[tuple[int, int, int], Relation]:
+    """Whether plant i is in campaign k in period p, where it may be. Campaign k follows outage k − 1."""
+    (plants, outages), running = dates.problem.shape, {}
+    per_week, weeks = dates.problem.steps_per_week // grid.steps, dates.problem.weeks
+    for i, k in np.ndindex(plants, outages + 1):
+        length = int(lengths[i, k - 1]) if k else 0
+        for week in range(dates.earliest[i][k - 1] + length if k else 0, dates.latest[i][k] if k < outages else weeks):
+            state = dates.by(i, k - 1, week - length) - dates.by(i, k, week)
+            running |= {(i, k, period): state for period in range(week * per_week, (week + 1) * per_week)}
+    return running
+
+
+def _add_fuel(block: Model, dates: Dates, unit: float) -> Relation:
+    """What a campaign leaves is `carried` into the next reload, or `left` at the horizon. Gives the worth of that."""
+    problem, campaigns = dates.problem, list(block.extra_fuel)
+    block.carried = pyo.Var(dates.outages, within=pyo.NonNegativeReals)
+    block.left = pyo.Var(campaigns, within=pyo.NonNegativeReals)
+    burnt: dict[tuple[int, int], list[Relation]] = {key: [block.extra_fuel[key]] for key in campaigns}
+    for (i, k, _), output in block.output.items():
+        burnt[i, k].append(output)
+
+    def initial(i: int, k: int) -> Relation:
+        plant = problem.nuclear[i]
+        if k == 0:
+            return plant.stock / unit
+        renewed = (plant.threshold[k] - plant.kept[k - 1] * plant.threshold[k - 1]) / unit
+        return plant.kept[k - 1] * block.carried[i, k - 1] + dates.model.reload[i, k - 1] + renewed * dates.done(i, k - 1)
+
+    @block.Constraint(campaigns)
+    def CT9(block: Model, i: int, k: int) -> Relation:
+        return initial(i, k) - sum(burnt[i, k]) == block.left[i, k] + (block.carried[i, k] if (i, k) in block.carried else 0)
+
+    @block.Constraint(campaigns)
+    def left_by_the_last(block: Model, i: int, k: int) -> Relation:
+        most = problem.nuclear[i].max_after[k - 1] if k else problem.nuclear[i].stock
+        return block.left[i, k] <= most / unit * (dates.done(i, k - 1) - dates.done(i, k))
+
+    before, after = problem.of_plants("max_before") / unit, problem.of_plants("max_after") / unit
+    block.CT11_before = pyo.Constraint(dates.outages, rule=lambda _, i, k: block.carried[i, k] <= before[i, k] * dates.done(i, k))
+    block.CT11_after = pyo.Constraint(dates.outages, rule=lambda _, i, k: stated(initial(i, k + 1) <= after[i, k] * dates.done(i, k)))
+    return sum(problem.nuclear[i].fuel_price * unit * block.left[i, k] for i, k in campaigns)
