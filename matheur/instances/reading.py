@@ -64,7 +64,7 @@ def build(kind: type[Instance], fields: Fields, settings: Settings) -> Any:
 
 
 def data_fields(kind: type) -> list[str]:
-    labels = {field.name for field in dataclasses.fields(Instance)}
+    labels = ("name", "settings") if issubclass(kind, Instance) else ()
     return [field.name for field in dataclasses.fields(kind) if field.name not in labels]
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from matheur.instances.outage.plans import merit_order
 from matheur.instances.outage.system import OutageProblem
+from matheur.models.outage.profiles import overdrive
 
 
 def quick_bound(problem: OutageProblem) -> float:
@@ -14,8 +15,7 @@ def quick_bound(problem: OutageProblem) -> float:
         margin = plant.reload_cost - plant.fuel_price
         each = np.minimum(margin * plant.min_reload, margin * plant.max_reload) - gained
         total += np.where(plant.latest >= 0, each, np.minimum(0, each)).sum() - plant.fuel_price * plant.stock
-    top = max(1.0, (1 + problem.epsilon) * max(p[:, 1].max() for plant in problem.nuclear for p in plant.profiles))
-    nuclear = top * problem.of_plants("pmax").sum(axis=0)
+    nuclear = (1 + overdrive(problem)[0]) * problem.of_plants("pmax").sum(axis=0)
     for scenario, demand in enumerate(problem.demand):
         _, low, spare, price = merit_order(problem, scenario)
         needed = demand - low.sum(axis=0)

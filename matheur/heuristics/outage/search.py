@@ -67,6 +67,8 @@ def anneal_calendar(problem: OutageProblem, run: Run) -> None:
 def _search(tables: Tables, run: Run) -> None:
     annealer, planning = Annealer(tables, run.rng), 0.0
 
+    small = tables.problem.demand.size * len(tables.problem.nuclear) < 1_000_000
+
     def offer() -> float:
         started = run.elapsed
         if (plan := annealer.planned()) is not None:
@@ -84,6 +86,9 @@ def _search(tables: Tables, run: Run) -> None:
             planning = max(planning, offer())
             annealer.restart(run.solution)
         annealer.advance(progress)
+        # The estimate's best calendar may be one that cannot be planned, while others can.
+        if small and run.solution is None and (plan := annealer.planned_as_it_stands()) is not None:
+            run.offer(plan)
     offer()
 
 
@@ -134,6 +139,13 @@ class Annealer:
             self.reserve, self.spill_price = 0.9 * self.reserve, 0.8 * self.spill_price
         self.market = self.market._replace(cost=self.tables.market.cost + self.spill_price * self.market.spill)
         return plan
+
+    def planned_as_it_stands(self) -> OutagePlan | None:
+        if (self.state.counts > self.tables.rules.caps + 1e-6).any():
+            return None
+        starts, reloads = self.state.starts[:-1], self.state.reloads[:-1]
+        plans = (self.planner.plan(starts, amounts) for amounts in (reloads, self.market.min_reload, self.market.max_reload))
+        return next(filter(None, plans), None)
 
     def settled(self, starts: Ints, reloads: Floats) -> OutagePlan | None:
         """A plan with these dates, and with reloads made to suit the rules that a model leaves out."""

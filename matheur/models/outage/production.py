@@ -13,6 +13,7 @@ from matheur.core.arrays import Floats, Ints
 from matheur.instances.outage.system import OutageProblem
 from matheur.models.formulation import Model, Relation, stated
 from matheur.models.outage.dates import Dates
+from matheur.models.outage.profiles import losses, overdrive
 from matheur.models.outage.supply import Supply
 
 
@@ -22,19 +23,6 @@ class Grid(NamedTuple):
     steps: int
     bands: int
     unit: float
-
-
-def overdrive(problem: OutageProblem) -> tuple[float, Floats]:
-    """Just below its threshold a plant may pass its pmax. By what share, and by how much energy in each campaign."""
-    if problem.rules == "relaxed":
-        return 0.0, np.zeros((problem.shape[0], problem.shape[1] + 1))
-    top = max(1.0, (1 + problem.epsilon) * max(p[:, 1].max() for plant in problem.nuclear for p in plant.profiles))
-    widths = []
-    for plant in problem.nuclear:
-        safe = [np.maximum.accumulate(profile[::-1, 1]) * (1 + problem.epsilon) <= 1 for profile in plant.profiles]
-        floors = [max(profile[::-1, 0][within], default=0.0) for profile, within in zip(plant.profiles, safe, strict=True)]
-        widths.append(np.maximum(0, plant.threshold - floors) + top * (plant.pmax * problem.durations).max())
-    return top - 1, (1 - 1 / top) * np.array(widths)
 
 
 def most_nuclear(problem: OutageProblem, earliest: Ints, latest: Ints) -> Floats:
@@ -83,7 +71,23 @@ def add_production(block: Model, dates: Dates, supply: Supply, grid: Grid, scena
         block.available = pyo.Constraint(periods, rule=lambda _, p: block.power[p] == sum(peak[key[0], p] * running[key] for key in by_period[p]))
         block.within_power = pyo.Constraint(list(bands), rule=lambda _, p, b: block.nuclear[p, b] <= bands[p, b].hours / 168 * block.power[p])
     spent = sum(bands[p, b].prices[n] * grid.unit * block.thermal[p, b, n] for p, b, n in offers)
-    return spent + sum(band.paid for band in bands.values()) - _add_fuel(block, dates, grid.unit)
+    worth = _add_fuel(block, dates, grid.unit)
+    _add_profile_losses(block, dates, {key: energy[key[0], key[2]] * state for key, state in running.items()}, grid.unit)
+    return spent + sum(band.paid for band in bands.values()) - worth
+
+
+def _add_profile_losses(block: Model, dates: Dates, possible: dict[tuple[int, int, int], Relation], unit: float) -> None:
+    lines = {(i, k): list(losses(dates.problem, dates.problem.nuclear[i], k)) for i, k in block.left}
+    unused: dict[tuple[int, int], list[Relation]] = {campaign: [] for campaign in lines if lines[campaign]}
+    for key in (key for key in possible if key[:2] in unused):
+        unused[key[0], key[1]].append(possible[key] - block.output[key])
+    block.unused = pyo.Var(list(unused), within=pyo.NonNegativeReals)
+    block.counts_unused = pyo.Constraint(list(unused), rule=lambda _, i, k: block.unused[i, k] == sum(unused[i, k]))
+
+    @block.Constraint([(i, k, n) for i, k in unused for n in range(len(lines[i, k]))])
+    def CT6_loss(block: Model, i: int, k: int, n: int) -> Relation:
+        final = block.left[i, k] + (block.carried[i, k] if (i, k) in block.carried else 0)
+        return block.unused[i, k] >= lines[i, k][n][0] / unit * dates.done(i, k - 1) - lines[i, k][n][1] * final
 
 
 def _running(dates: Dates, lengths: Ints, grid: Grid) -> dict[tuple[int, int, int], Relation]:
