@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matheur.core.run import Run as Run
     from matheur.core.settings import Setting as Setting
     from matheur.core.verdict import Verdict as Verdict
+    from matheur.harness.campaigns.bench import bench as bench
     from matheur.harness.comparing import compare as compare
     from matheur.harness.fronts import pareto as pareto
     from matheur.harness.improving import improve as improve
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from matheur.harness.modelling import formulate as formulate
     from matheur.harness.plotting import plot as plot
     from matheur.harness.plotting import plot_trace as plot_trace
+    from matheur.harness.reports.report import report as report
     from matheur.harness.saving import save as save
     from matheur.harness.saving import solution_table as solution_table
     from matheur.harness.solutions import check as check
@@ -40,14 +42,16 @@ if TYPE_CHECKING:
     from matheur.instances.hubs.network import RobustHubNetwork as RobustHubNetwork
     from matheur.instances.itsp.workpiece import IntermittentTSP as IntermittentTSP
     from matheur.instances.itsp.workpiece import ToolPath as ToolPath
+    from matheur.instances.mmkp.knapsack import Knapsack as Knapsack
+    from matheur.instances.mmkp.knapsack import Pick as Pick
+    from matheur.instances.outage.system import OutagePlan as OutagePlan
+    from matheur.instances.outage.system import OutageProblem as OutageProblem
     from matheur.matheuristics.groups import free as free
     from matheur.matheuristics.groups import window as window
     from matheur.models.formulation import Formulation as Formulation
     from matheur.problems.problem import Method as Method
     from matheur.problems.problem import Problem as Problem
     from matheur.problems.registry import register as register
-    from matheur.instances.outage.system import OutagePlan as OutagePlan
-    from matheur.instances.outage.system import OutageProblem as OutageProblem
 
 __version__ = "0.1.0"
 
@@ -58,12 +62,14 @@ _EXPORTS = {
     "core.run": ("Run",),
     "core.settings": ("Setting",),
     "core.verdict": ("Verdict",),
+    "harness.campaigns.bench": ("bench",),
     "harness.comparing": ("compare",),
     "harness.fronts": ("pareto",),
     "harness.improving": ("improve",),
     "harness.instances": ("generate", "read"),
     "harness.modelling": ("export", "formulate"),
     "harness.plotting": ("plot", "plot_trace"),
+    "harness.reports.report": ("report",),
     "harness.saving": ("save", "solution_table"),
     "harness.solutions": ("check", "read_result"),
     "harness.solving": ("solve",),
@@ -72,7 +78,8 @@ _EXPORTS = {
     "instances.flowshop.shop": ("FlowShop", "Schedule"),
     "instances.hubs.network": ("HubAllocation", "HubNetwork", "HubSet", "RobustHubNetwork"),
     "instances.itsp.workpiece": ("IntermittentTSP", "ToolPath"),
-    "instances.outage.system": ('OutagePlan', 'OutageProblem'),
+    "instances.mmkp.knapsack": ("Knapsack", "Pick"),
+    "instances.outage.system": ("OutagePlan", "OutageProblem"),
     "matheuristics.groups": ("free", "window"),
     "models.formulation": ("Formulation",),
     "problems.problem": ("Method", "Problem"),

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import matheur
-from matheur.cli import file_commands, listing, model_commands, run_commands
+from matheur.cli import campaign_commands, file_commands, listing, model_commands, run_commands
 from matheur.cli.output import BAD_INPUT, INTERRUPTED, NO_SOLUTION
 from matheur.core.clock import COMPILATION
 from matheur.core.errors import InputError, MatheurError
@@ -25,6 +25,8 @@ for _command in (
     model_commands.improve,
     run_commands.pareto,
     run_commands.sensitivity,
+    campaign_commands.bench,
+    campaign_commands.report,
     file_commands.check,
     file_commands.plot,
     file_commands.generate,

@@ -1,5 +1,6 @@
 """`matheur list`."""
 
+import textwrap
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -13,7 +14,7 @@ def list_(
     problem: Annotated[str | None, Argument(metavar="[PROBLEM]", help="Only this problem.")] = None,
     as_json: o.AsJson = False,
 ) -> None:
-    """List the problems with their methods and settings."""
+    """List the problems with their methods, settings and catalogued instances."""
     from matheur.harness.overview import describe
     from matheur.problems.registry import problem_names
 
@@ -36,3 +37,12 @@ def _lines(problem: dict[str, Any]) -> Iterator[str]:
         if own:
             yield f"  {title} settings"
             yield from (f"    {key + '=':20}{text}" for key, text in own.items())
+    if problem["catalogue"]:
+        yield "  catalogue"
+        yield textwrap.fill(
+            " ".join(problem["catalogue"]),
+            110,
+            initial_indent=" " * 4,
+            subsequent_indent=" " * 4,
+            break_on_hyphens=False,
+        )

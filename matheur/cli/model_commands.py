@@ -27,7 +27,7 @@ def improve(
     from matheur.matheuristics.engine import SEARCH_SETTINGS
 
     (settings,) = o.sorted_settings(sets, SEARCH_SETTINGS)
-    require_outputs(output)
+    require_outputs(output, inputs=[model])
     settings |= {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed, "threads": threads}
     result = mh.improve(model, initial=initial, **settings)
     show(result, result.to_dict(), as_json)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
+from matheur.core.errors import InputError
 from matheur.core.files import require_writable
 
 if TYPE_CHECKING:
@@ -24,10 +25,12 @@ def show(text: object, document: Any, as_json: bool) -> None:
     sys.stdout.flush()
 
 
-def require_outputs(*paths: Path | None, plot: Path | None = None) -> None:
+def require_outputs(*paths: Path | None, plot: Path | None = None, inputs: Sequence[Path | str] = ()) -> None:
     """Fail now on a file that cannot be written, not after the run."""
     for path in filter(None, paths):
         require_writable(path)
+        if any(path.resolve() == Path(source).resolve() for source in inputs):
+            raise InputError(f"{path}: this is an input, and would be overwritten")
     if plot is not None:
         from matheur.plots.canvas import require_picture_path
 

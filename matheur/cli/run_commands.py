@@ -1,5 +1,6 @@
 """The commands that run methods. Each imports what it needs, so that --help starts at once."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -20,6 +21,7 @@ def solve(
     gap: o.Gap = None,
     seed: o.Seed = 0,
     threads: o.Threads = None,
+    device: o.Device = "auto",
     initial: o.Initial = None,
     output: o.ResultPath = None,
     plot: o.PlotPath = None,
@@ -29,9 +31,9 @@ def solve(
     from matheur.harness.saving import save_outcome
 
     reading, settings = o.settings_of(problem, method, sets)
-    require_outputs(output, plot=plot)
+    require_outputs(output, plot=plot, inputs=[instance])
     settings |= {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed, "threads": threads}
-    result = mh.solve(mh.read(problem, instance, **reading), method, initial=initial, **settings)
+    result = mh.solve(mh.read(problem, instance, **reading), method, initial=initial, device=device, **settings)
     show(result, result.to_dict(), as_json)
     if output is not None:
         save_outcome(result, output)
@@ -50,6 +52,7 @@ def compare(
     gap: o.Gap = None,
     seed: o.Seed = 0,
     threads: o.Threads = None,
+    report: Annotated[Path | None, Option(metavar="FILE", help="Save a report as one HTML page.")] = None,
     csv: o.CsvPath = None,
     plot: o.PlotPath = None,
     as_json: o.AsJson = False,
@@ -61,7 +64,7 @@ def compare(
     record = problem_named(problem)
     of_methods = [setting for method in methods_of(record).values() for setting in method.settings]
     reading, settings = o.sorted_settings(sets, record.read_settings, of_methods)
-    require_outputs(csv, plot=plot)
+    require_outputs(csv, report, plot=plot, inputs=instances)
     settings |= {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed, "threads": threads}
     comparison = mh.compare([mh.read(problem, path, **reading) for path in instances], methods, **settings)
     show(comparison, comparison.to_dicts(), as_json)
@@ -69,6 +72,8 @@ def compare(
         comparison.to_csv(csv)
     if plot is not None:
         mh.plot_trace(comparison, plot)
+    if report is not None:
+        mh.report(comparison, report)
     finish(comparison.results)
 
 
@@ -89,7 +94,7 @@ def pareto(
 ) -> None:
     """Find the best compromises between the objective and a second one."""
     reading, settings = o.settings_of(problem, method, sets)
-    require_outputs(csv, plot=plot)
+    require_outputs(csv, plot=plot, inputs=[instance])
     settings |= {"method": method, "time_limit": time_limit, "iterations": iterations, "seed": seed, "threads": threads}
     front = mh.pareto(mh.read(problem, instance, **reading), against, points=points, **settings)
     show(front, front.to_dicts(), as_json)
@@ -116,7 +121,7 @@ def sensitivity(
     """Show how the best solution for each value of a parameter fares under the others."""
     reading, settings = o.settings_of(problem, method, sets)
     parameter, values = o.key_and_value("--vary", vary)
-    require_outputs(csv)
+    require_outputs(csv, inputs=[instance])
     settings |= {"method": method, "time_limit": time_limit, "iterations": iterations, "seed": seed, "threads": threads}
     table = mh.sensitivity(mh.read(problem, instance, **reading), parameter, split_list(values), **settings)
     show(table, table.to_dict(), as_json)

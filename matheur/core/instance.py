@@ -13,10 +13,15 @@ class Instance:
     name: str = field(default="", repr=False)
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
-    def labelled(self, name: str, settings: Mapping[str, Any]) -> Self:
+    @property
+    def best_known(self) -> float | None:
+        """The best published value, for a catalogued file. It is no field, so that a changed copy does not keep it."""
+        return getattr(self, "_best_known", None)
+
+    def labelled(self, name: str, settings: Mapping[str, Any], best_known: float | None = None) -> Self:
         """The same data, neither copied nor validated again, under another name."""
         twin = copy.copy(self)
-        twin._assign(name=name, settings=dict(settings))
+        twin._assign(name=name, settings=dict(settings), _best_known=best_known)
         return twin
 
     def _assign(self, **fields: Any) -> None:

@@ -14,7 +14,7 @@ from matheur.core.table import Column, Table, Tabular, format_gap, format_number
 RESULT_FORMAT = 1
 _STORED = (
     *("problem", "instance", "method", "sense", "seed", "status", "stopped_by", "objective", "bound", "gap"),
-    *("runtime", "compile_time", "solution", "trace", "settings", "versions", "notes", "statistics"),
+    *("runtime", "compile_time", "solution", "trace", "settings", "versions", "notes", "statistics", "best_known"),
 )
 
 
@@ -42,6 +42,7 @@ class Result(Tabular):
     versions: dict[str, str]
     notes: list[str] = field(default_factory=list)
     statistics: dict[str, Any] = field(default_factory=dict)
+    best_known: float | None = None
     data: Any = None
 
     @property
@@ -57,7 +58,10 @@ class Result(Tabular):
 
     def table(self) -> Table:
         columns = [Column("problem"), Column("instance"), *OUTCOME_COLUMNS]
-        return Table(columns, [[self.problem, self.instance or None, *outcome_cells(self)]], self.notes)
+        row = [self.problem, self.instance or None, *outcome_cells(self)]
+        if self.best_known is not None:
+            columns, row = [*columns, Column("best known", format_number)], [*row, self.best_known]
+        return Table(columns, [row], self.notes)
 
 
 OUTCOME_COLUMNS = (

@@ -16,6 +16,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MISSING = "-"
+_LATEX = str.maketrans(
+    {letter: "\\" + letter for letter in "&%$#_{}"}
+    | {letter: f"{{{letter}}}" for letter in "[*"}
+    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", '"': r"\texttt{\char34}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -81,6 +87,15 @@ class Table:
         # The classes keep Jupyter from typesetting names that contain dollar signs.
         table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
         return f'<div class="tex2jax_ignore mathjax_ignore">{table}{notes}</div>'
+
+    def to_latex(self) -> str:
+        """A booktabs table."""
+        lines = [[column.title for column in self.columns], *self.cells()]
+        head, *body = (" & ".join(cell.translate(_LATEX) for cell in cells) + r" \\" for cells in lines)
+        layout = "".join("r" if column.numeric else "l" for column in self.columns)
+        return "\n".join(
+            [rf"\begin{{tabular}}{{{layout}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
+        )
 
     def to_frame(self) -> pd.DataFrame:
         import pandas as pd

@@ -1,6 +1,6 @@
 """Several methods on the same instances, each measured against the best bound that any of them found."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from matheur.core.errors import InputError, unknown_name
@@ -56,6 +56,11 @@ class Comparison(Tabular):
             for r, gap in zip(self.results, self.gaps, strict=True)
         ]
         notes = [f"{result.method}: {note}" for result in self.results for note in result.notes]
+        notes += [
+            f"best known on {r.instance}: {format_number(r.best_known)}"
+            for r in self.results
+            if r.best_known is not None
+        ]
         return Table(_COLUMNS, rows, list(dict.fromkeys(notes)))
 
 
@@ -98,9 +103,9 @@ def compare(
 
 
 def settings_by_method(
-    problem: Problem, methods: Sequence[str] | str | None, settings: Mapping[str, Any]
+    problem: Problem, methods: Sequence[str] | str | None, settings: Mapping[str, Any], also: Iterable[str] = ()
 ) -> dict[str, dict[str, Any]]:
-    """Each method's share of the settings, all validated before the first run."""
+    """Each method's share of the settings, all validated before the first run. An error also lists `also`."""
     names = (
         list(methods_of(problem)) if methods is None else split_list(methods) if isinstance(methods, str) else methods
     )
@@ -110,7 +115,7 @@ def settings_by_method(
     known = {name: [setting.name for setting in method.settings] for name, method in chosen.items()}
     everything = dict.fromkeys(key for keys in known.values() for key in keys)
     if strange := [key for key in settings if key not in everything]:
-        raise unknown_name("setting", strange[0], everything)
+        raise unknown_name("setting", strange[0], [*sorted(also), *everything])
     shares = {name: {key: settings[key] for key in settings if key in known[name]} for name in chosen}
     for name, method in chosen.items():
         prepared_settings(problem, method, shares[name])

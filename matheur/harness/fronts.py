@@ -73,8 +73,8 @@ def pareto(
     """Up to `points` best compromises between the objective and a second one, in `time_limit` seconds (30) in all.
 
     For an instance, `against` is one of its problem's second objectives, such as "stops" or "stability", and further
-    keywords are `method` and its settings. For your own model, `against` is a linear expression, an inactive Pyomo objective, or a dict of coefficients; it
-    is minimised unless it or `sense` says otherwise. The model is left as it was.
+    keywords are `method` and its settings. For your own model, it is a linear expression, an inactive Pyomo objective
+    or a dict of coefficients, minimised unless it or `sense` says otherwise; the model is left as it was.
     """
     clock = Clock()
     limits = Limits.of(

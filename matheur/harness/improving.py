@@ -18,6 +18,7 @@ from matheur.core.verdict import Verdict
 from matheur.harness.progress import Progress
 from matheur.harness.running import Limits, Task, execute
 from matheur.harness.values import given_values
+from matheur.instances.catalogue import known_values, located_source
 from matheur.matheuristics.engine import SEARCH_SETTINGS, Plan, conclude, search_matrix
 from matheur.mip import processes
 from matheur.mip.adapters import compiler_for
@@ -46,6 +47,7 @@ def improve(
     The settings are `neighbourhoods`, `driver` and `sub_time_limit`. Limits are as for `solve`.
     """
     limits, chosen = Limits.of(time_limit, iterations, gap, threads, seed), resolve(SEARCH_SETTINGS, settings)
+    model, entry = located_source(OWN_MODEL, model)
     compile_model, views = compiler_for(model), list[ModelView]()
     ledger = Ledger(lambda values: check_vector(views[0].matrix, values), "min", limits.gap)
 
@@ -60,6 +62,9 @@ def improve(
         search_and_conclude(view.matrix, view, Plan(chosen, start), run)
 
     result = execute(Task(work, OWN_MODEL, model_name(model), "improve", {}, chosen), limits, progress, ledger)
+    result = replace(
+        result, best_known=next((value for _, value in known_values(entry, OWN_MODEL)), None) if entry else None
+    )
     if result.solution is None:
         return result
     load_checked(views[0], result.solution)

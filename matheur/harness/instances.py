@@ -1,22 +1,44 @@
 """Reading, generating and saving instances."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from matheur.core.errors import InputError
 from matheur.core.instance import Instance
 from matheur.core.settings import convert, integer, resolve
+from matheur.harness.saving import instance_json
+from matheur.instances.catalogue import Entry, known_values, located_source
+from matheur.problems.problem import Problem
 from matheur.problems.registry import problem_named
 
 
 def read(problem: str, source: Any, /, **settings: Any) -> Any:
-    """An instance from a file, or from a data frame or graph where the problem's page says so."""
+    """An instance from a file, a catalogue name such as "cordeau/p01", a dict, or where it fits a frame or a graph."""
     record = problem_named(problem)
     if record.read is None:
         raise InputError(f"{problem} has no reader")
-    instance = record.read(source, resolve(record.read_settings, settings))
-    return _named(instance, Path(source).name if isinstance(source, str | os.PathLike) else "", {})
+    chosen = resolve(record.read_settings, settings)
+    path, entry = located_source(problem, source)
+    instance = record.read(path, chosen)
+    if entry is None:
+        return _named(instance, Path(source).name if isinstance(source, str | os.PathLike) else "", {})
+    known = _best_known(record, entry, path, chosen, instance)
+    return instance.labelled(Path(source).name if path is source else entry.name, instance.settings, known)
+
+
+def _best_known(problem: Problem, entry: Entry, path: Any, chosen: Mapping[str, Any], instance: Any) -> float | None:
+    """A published value counts only if its settings give this very instance."""
+    assert problem.read is not None
+    for given, value in known_values(entry, problem.name):
+        assumed = resolve(problem.read_settings, given)
+        if assumed.keys() == chosen.keys() and assumed == chosen:
+            return value
+        possible = all(instance.settings.get(key, item) == item for key, item in assumed.items())
+        if possible and instance_json(problem.read(path, assumed)) == instance_json(instance):
+            return value
+    return None
 
 
 def generate(problem: str, /, *, seed: int = 0, **settings: Any) -> Any:

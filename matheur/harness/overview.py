@@ -8,19 +8,24 @@ from matheur.core.settings import Setting
 from matheur.core.table import Table
 from matheur.harness.instances import generate
 from matheur.harness.solving import solve
+from matheur.instances.catalogue import entries
 from matheur.problems.methods import methods_of
 from matheur.problems.registry import problem_named, problem_names
 
 
 def describe(name: str) -> dict[str, Any]:
     problem = problem_named(name)
-    methods = {key: {"help": m.help, "settings": _described(m.settings)} for key, m in methods_of(problem).items()}
+    methods = {
+        key: {"help": m.help + " (also on a GPU)" * bool(m.on_gpu), "settings": _described(m.settings)}
+        for key, m in methods_of(problem).items()
+    }
     return {
         "problem": name,
         "summary": problem.summary,
         "sense": problem.sense,
         "methods": methods,
         "pareto": {key: second.help for key, second in problem.second_objectives.items()},
+        "catalogue": [entry.name for entry in entries(name)],
         "read": _described(problem.read_settings),
         "generate": _described(problem.generate_settings),
     }

@@ -11,13 +11,14 @@ from matheur.core.ledger import Ledger
 from matheur.core.result import Result
 from matheur.core.run import Run
 from matheur.core.settings import resolve
+from matheur.gpu.device import chosen_device
 from matheur.harness.progress import Progress
 from matheur.harness.running import Limits, Task, execute
 from matheur.harness.solutions import as_solution
 from matheur.heuristics.jit import load_compiler
 from matheur.problems.exact import formulation_of
-from matheur.problems.methods import method_named
-from matheur.problems.problem import Method, Problem
+from matheur.problems.methods import method_named, methods_of
+from matheur.problems.problem import Method, Problem, Search
 from matheur.problems.registry import problem_of
 
 
@@ -31,20 +32,23 @@ def solve(
     seed: int = 0,
     threads: int | None = None,
     initial: Any = None,
+    device: str = "auto",
     progress: Progress = None,
     **settings: Any,
 ) -> Result:
     """Run a method until the gap closes, a limit is reached or the user interrupts, and return the best found.
 
     `time_limit` is 10 s unless `iterations` is given; `threads` is every core. `initial` is a solution to start from.
-    Further keywords are the method's settings.
+    `device` is cpu, gpu or auto. Further keywords are the method's settings.
     """
     limits = Limits.of(time_limit, iterations, gap, threads, seed)
     problem = problem_of(instance)
     chosen = method_named(problem, method)
     settings = prepared_settings(problem, chosen, settings)
+    device, function = _on_device(problem, chosen, device)
     start = None if initial is None else _checked_start(problem, instance, initial)
     name, shown = (instance.name, instance.settings) if isinstance(instance, Instance) else ("", {})
+    known = instance.best_known if isinstance(instance, Instance) else None
     nameless = instance.labelled("", {}) if isinstance(instance, Instance) else instance
 
     def work(run: Run) -> None:
@@ -53,11 +57,11 @@ def solve(
         if start is None and (reason := problem.obstacle(nameless)):
             run.prove_infeasible(reason)
         else:
-            chosen.function(nameless, run)
+            function(nameless, run)
 
-    task = Task(work, problem.name, name, method, shown, settings)
+    task = Task(work, problem.name, name, method, {**shown, "device": device}, settings)
     ledger = Ledger(partial(problem.check, instance), problem.sense, limits.gap)
-    result = replace(execute(task, limits, progress, ledger), data=instance)
+    result = replace(execute(task, limits, progress, ledger), data=instance, best_known=known)
     return _without_solution(result) if chosen.bound_only and result.status != "infeasible" else result
 
 
@@ -68,6 +72,15 @@ def prepared_settings(problem: Problem, method: Method, given: Mapping[str, Any]
         formulation_of(problem, settings.get("formulation"))
     load_compiler()
     return settings
+
+
+def _on_device(problem: Problem, method: Method, wanted: str) -> tuple[str, Search]:
+    if chosen_device(wanted, method.on_gpu is not None) == "cpu":
+        return "cpu", method.function
+    if method.on_gpu is None:
+        able = ", ".join(name for name, other in methods_of(problem).items() if other.on_gpu) or "none"
+        raise InputError(f"this method has no GPU kernel; of {problem.name}'s methods, these have one: {able}")
+    return "gpu", method.on_gpu
 
 
 def _checked_start(problem: Problem, instance: Any, initial: Any) -> Any:

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.registry import cpu_target
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 
 from matheur.core.arrays import Ints
 from matheur.core.clock import COMPILATION
@@ -59,7 +59,7 @@ def random_state(rng: np.random.Generator) -> Ints:
 def uniform(state: Ints) -> float:
     """A number from [0, 1), by Knuth's 64-bit linear congruence."""
     state[0] = state[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(state[0] >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(state[0] >> np.uint64(11)) * 2.0**-53
 
 
 @inner

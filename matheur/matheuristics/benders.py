@@ -36,10 +36,14 @@ class _Block:
         if outcome.status not in ("infeasible", "unbounded or infeasible"):
             return outcome, True
         padding = 0, self.elastic.width - len(values)
-        return solve_matrix(self.elastic.fixing(np.pad(~self.own, padding), np.pad(values * self.first, padding)), run), False
+        return solve_matrix(
+            self.elastic.fixing(np.pad(~self.own, padding), np.pad(values * self.first, padding)), run
+        ), False
 
 
-def benders(matrix: Matrix, blocks: Sequence[tuple[Flags, Floats, float]], first: Flags, run: Run, exchange: Exchange) -> str:
+def benders(
+    matrix: Matrix, blocks: Sequence[tuple[Flags, Floats, float]], first: Flags, run: Run, exchange: Exchange
+) -> str:
     """Minimise the first stage's cost plus that of the dearest block. A block is its columns, costs and constant.
 
     Gives optimal, infeasible or limit. One iteration is one master problem.
@@ -62,7 +66,12 @@ def benders(matrix: Matrix, blocks: Sequence[tuple[Flags, Floats, float]], first
     # The first cuts come cheaply from the master's LP.
     relaxed = True
     while run.continues():
-        answer = solve_matrix(master.relaxed() if relaxed else master, run.part(), exchange=Exchange(on_bound=exchange.on_bound), options={"mip_max_nodes": 10**9})
+        answer = solve_matrix(
+            master.relaxed() if relaxed else master,
+            run.part(),
+            exchange=Exchange(on_bound=exchange.on_bound),
+            options={"mip_max_nodes": 10**9},
+        )
         if answer.status != "optimal" or answer.values is None:
             return "infeasible" if answer.status == "infeasible" else "limit"
         values, height, feasible = np.zeros(matrix.width), master.height, True

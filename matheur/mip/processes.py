@@ -6,28 +6,16 @@ import os
 import pickle
 import queue
 import signal
-import subprocess
-import sys
 import threading
 from collections.abc import Iterator
 from typing import Any
 
+from matheur.core.children import start_child
+
 
 class SolverProcess:
-    """A fresh interpreter, not a `multiprocessing` child, so notebooks and unguarded scripts can use it."""
-
     def __init__(self) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "matheur.mip.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
-            # Ctrl-C must reach only the parent, which still wants this process's last solution.
-            # In a group of its own, a paused process also gets the hang-up signal if the parent is killed.
-            process_group=0 if os.name == "posix" else None,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self._process = start_child("matheur.mip.worker")
         self.owner = os.getpid()
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         threading.Thread(target=self._collect, daemon=True).start()

@@ -31,7 +31,8 @@ class Formulation:
 
     `build(instance)` returns the Pyomo model, and `nonzeros(instance)` estimates its size without building it.
     `encode(instance, model, solution)` yields the integer variables that are not 0, each with its value; an LP finds
-    the rest. `decode(instance, model, value_of)` returns the solution, or None if it can make none. `options` go to HiGHS.
+    the rest. `decode(instance, model, value_of)` returns the solution, or None if it can make none. `options` go to
+    HiGHS.
 
     HiGHS takes no lazy constraints. Where a model is too slow whole, `build_relaxed` leaves rows out, and
     `cuts(instance, model, solution)` yields those that matter at a solution, each as its terms and a lower limit.
@@ -39,7 +40,7 @@ class Formulation:
     For `vnd`, `neighbourhoods(instance, model)` replaces the default ones, and `around(instance, solution, rng)` gives
     a smaller formulation that holds a solution, for when this one is large. A formulation that leaves out solutions
     is not `exact`, and its bounds are never reported, unless `left_out(instance)` bounds those solutions: then the
-    lesser of the two bounds is. `if_infeasible(instance)` tells the user what it means if the model has no solution.
+    weaker of the two bounds is. `if_infeasible(instance)` tells the user what it means if the model has no solution.
     """
 
     build: Callable[[Any], Model]

@@ -3,6 +3,7 @@
 import io
 import warnings
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -13,12 +14,17 @@ _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
 
 class Picture(Figure):
-    def __init__(self) -> None:
-        super().__init__(figsize=(9, 6), dpi=110, layout="constrained")
+    def __init__(self, inches: tuple[float, float] = (9, 6)) -> None:
+        super().__init__(figsize=inches, dpi=110, layout="constrained")
+
+    def write(self, target: Any, **options: Any) -> None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            self.savefig(target, **options)
 
     def _repr_png_(self) -> bytes:
         data = io.BytesIO()
-        self.savefig(data, format="png")
+        self.write(data, format="png")
         return data.getvalue()
 
 
@@ -31,7 +37,6 @@ def require_picture_path(path: PathLike) -> None:
 def saved(picture: Picture, path: PathLike | None) -> Picture:
     if path is not None:
         require_picture_path(path)
-        with replacing(path) as scratch, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            picture.savefig(scratch)
+        with replacing(path) as scratch:
+            picture.write(scratch)
     return picture

@@ -23,12 +23,17 @@ def draw_outages(problem: OutageProblem, plan: OutagePlan, figure: Figure) -> No
 def _draw_calendar(problem: OutageProblem, plan: OutagePlan, axes: Axes) -> None:
     for i, k in np.ndindex(problem.shape):
         plant, start = problem.nuclear[i], plan.starts[i][k]
-        first, last = max(0, plant.earliest[k]), problem.weeks if plant.latest[k] < 0 else plant.latest[k] + plant.lengths[k]
+        first, last = (
+            max(0, int(plant.earliest[k])),
+            problem.weeks if plant.latest[k] < 0 else plant.latest[k] + plant.lengths[k],
+        )
         axes.barh(i, last - first, 0.25, first, color="#d9d9d9", label="allowed")
         if start is not None:
             axes.barh(i, plant.lengths[k], 0.7, start, color=colour(i), zorder=2)
         if problem.baseline is not None and problem.baseline[i][k] not in (None, start):
-            axes.barh(i, plant.lengths[k], 0.7, problem.baseline[i][k], fill=False, edgecolor=INK, zorder=3, label="baseline")
+            axes.barh(
+                i, plant.lengths[k], 0.7, problem.baseline[i][k], fill=False, edgecolor=INK, zorder=3, label="baseline"
+            )
     if len(problem.nuclear) <= _MAX_LABELS:
         axes.set_yticks(range(len(problem.nuclear)), [plain(plant.name) for plant in problem.nuclear], size=8)
     handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
@@ -41,9 +46,17 @@ def _draw_mix(problem: OutageProblem, plan: OutagePlan, axes: Axes) -> None:
     assert plan.nuclear is not None
     thermal = thermal_outputs(problem, plan, 0)
     order = np.argsort([plant.cost.mean() for plant in problem.thermal])
-    layers = np.vstack([plan.nuclear[0].sum(axis=0), thermal[order]]).reshape(len(order) + 1, problem.weeks, -1).mean(axis=2)
+    layers = (
+        np.vstack([plan.nuclear[0].sum(axis=0), thermal[order]]).reshape(len(order) + 1, problem.weeks, -1).mean(axis=2)
+    )
     shades = [(0.95, 0.75 - 0.6 * rank / len(order), 0.35 - 0.3 * rank / len(order)) for rank in range(len(order))]
     labels = ["nuclear", "thermal, darker if dearer"]
-    axes.stackplot(range(problem.weeks + 1), np.pad(layers, ((0, 0), (0, 1)), "edge"), colors=["#6b9ac4", *shades], labels=labels, step="post")
+    axes.stackplot(
+        range(problem.weeks + 1),
+        np.pad(layers, ((0, 0), (0, 1)), "edge"),
+        colors=["#6b9ac4", *shades],
+        labels=labels,
+        step="post",
+    )
     axes.set(xlabel="week", ylabel="mean output, scenario 0", xlim=(0, problem.weeks))
     axes.legend(loc="lower right", ncols=2)

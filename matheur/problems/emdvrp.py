@@ -26,7 +26,7 @@ from matheur.instances.emdvrp.routing import (
     vehicle_count,
 )
 from matheur.instances.places import MAX_NODES
-from matheur.instances.reading import record, stored_fields
+from matheur.instances.reading import stored_fields
 from matheur.instances.tables import TABLE_SETTINGS
 from matheur.instances.tsplib import ROUNDING
 from matheur.instances.values import amount

@@ -13,6 +13,7 @@ from typing import Any
 from matheur.core.abort import until_stopped
 from matheur.core.arrays import Floats
 from matheur.core.errors import InputError, unknown_name
+from matheur.core.gap import sign_of
 from matheur.core.run import Run
 from matheur.matheuristics.engine import Plan, conclude, search_matrix
 from matheur.mip import processes
@@ -62,8 +63,10 @@ class InstanceModel:
     def __post_init__(self) -> None:
         self.matrix = self.view.matrix
         self._cuts: set[bytes] = set()
-        left_out = self.formulation.left_out or (lambda instance: -math.inf)
-        self._left_out = math.inf if self.formulation.exact else left_out(self.instance)
+        # As a cost: the least of the solutions that the model does not hold.
+        self._left_out = math.inf if self.formulation.exact else -math.inf
+        if self.formulation.left_out is not None:
+            self._left_out = sign_of(self.matrix.sense) * self.formulation.left_out(self.instance)
 
     def vector(self, solution: Any, run: Run) -> Floats | None:
         assignments = self.formulation.encode(self.instance, self.model, solution)
@@ -76,7 +79,7 @@ class InstanceModel:
 
     def exchange(self, run: Run) -> Exchange:
         """Passes solutions and bounds to the run, and fetches each of its incumbents that the matrix has not seen."""
-        known = None
+        known, sign = None, sign_of(self.matrix.sense)
 
         def offer(values: Floats) -> None:
             nonlocal known
@@ -88,7 +91,7 @@ class InstanceModel:
             known, before = run.solution, known
             return None if known is before else self.vector(known, run)
 
-        return Exchange(offer, lambda bound: run.offer_bound(min(bound, self._left_out)), fetch)
+        return Exchange(offer, lambda bound: run.offer_bound(sign * min(sign * bound, self._left_out)), fetch)
 
     def cut(self, solution: Any) -> bool:
         """Add the rows that a relaxed model lacks at this solution, and say whether any was new."""

@@ -1,7 +1,5 @@
 """`flowshop`."""
 
-from functools import partial
-
 from matheur.bounds.flowshop.job_sets import MOST_JOBS, solve_by_job_sets
 from matheur.bounds.flowshop.packing import packing_bound, sum_bound
 from matheur.core.run import Run
@@ -11,7 +9,7 @@ from matheur.heuristics.flowshop.vns import VNS_SETTINGS, paper_vns
 from matheur.instances.flowshop.checker import check_schedule
 from matheur.instances.flowshop.files import random_shop, read_shop, schedule_table
 from matheur.instances.flowshop.shop import MAX_JOBS, FlowShop, Schedule, overlong_job
-from matheur.instances.reading import record, stored_fields
+from matheur.instances.reading import stored_fields
 from matheur.instances.tables import TABLE_SETTINGS
 from matheur.instances.values import amount, positive_amount
 from matheur.plots.flowshop import draw_schedule

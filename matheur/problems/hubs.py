@@ -7,6 +7,7 @@ from typing import Any
 from matheur.bounds.hubs.multiple_allocation import hub_set_bound
 from matheur.bounds.hubs.single_allocation import allocation_bound
 from matheur.core.settings import Setting, boolean, integer, one_of, positive, unchanged
+from matheur.gpu.hubs import GpuExchanges, GpuIslands
 from matheur.heuristics.hubs.exchange_vns import BASIC_VNS_SETTINGS, basic_vns, fast_vns
 from matheur.heuristics.hubs.general_vns import general_vns
 from matheur.heuristics.hubs.island_ga import GA_SETTINGS, island_ga
@@ -24,7 +25,7 @@ from matheur.instances.hubs.network import (
 )
 from matheur.instances.hubs.tables import allocation_table, hub_table
 from matheur.instances.places import MAX_NODES
-from matheur.instances.reading import record, stored_fields
+from matheur.instances.reading import stored_fields
 from matheur.instances.tables import TABLE_SETTINGS
 from matheur.plots.hubs import draw_allocation, draw_hub_set
 from matheur.problems.exact import models_in
@@ -68,7 +69,11 @@ PHUB = Problem(
     heuristic=general_vns,
     bound=allocation_bound,
     formulations=models_in("hubs.single_allocation"),
-    methods={"ga": Method(island_ga, "the paper's island genetic algorithm", GA_SETTINGS)},
+    methods={
+        "ga": Method(
+            island_ga, "the paper's island genetic algorithm", GA_SETTINGS, on_gpu=partial(island_ga, kind=GpuIslands)
+        )
+    },
     read=partial(reader.read_network, HubNetwork),
     read_settings=(*_NETWORK, *_TABLES),
     generate=partial(_generate, HubNetwork),
@@ -88,7 +93,14 @@ ROBUST_PHUB = Problem(
     heuristic=fast_vns,
     bound=hub_set_bound,
     formulations=models_in("hubs.multiple_allocation"),
-    methods={"vns": Method(basic_vns, "the paper's basic variable neighbourhood search", BASIC_VNS_SETTINGS)},
+    methods={
+        "vns": Method(
+            basic_vns,
+            "the paper's basic variable neighbourhood search",
+            BASIC_VNS_SETTINGS,
+            on_gpu=partial(basic_vns, exchanges=GpuExchanges),
+        )
+    },
     read=partial(reader.read_network, RobustHubNetwork),
     read_settings=(*_NETWORK, *_ROBUST, *_TABLES),
     generate=partial(_generate, RobustHubNetwork),

@@ -1,7 +1,5 @@
 """`itsp`."""
 
-from functools import partial
-
 from matheur.bounds.edges import MOST_NODES
 from matheur.bounds.itsp.relaxation import WalkRelaxation, polish
 from matheur.bounds.itsp.walks import enumerate_walks, few_enough
@@ -16,7 +14,7 @@ from matheur.instances.itsp.checker import check_path
 from matheur.instances.itsp.files import random_piece, read_piece, tour_order, visit_table
 from matheur.instances.itsp.workpiece import IntermittentTSP, ToolPath
 from matheur.instances.places import MAX_NODES
-from matheur.instances.reading import record, stored_fields
+from matheur.instances.reading import stored_fields
 from matheur.instances.tables import TABLE_SETTINGS
 from matheur.instances.tsplib import ROUNDING
 from matheur.instances.values import amount, positive_amount

@@ -11,7 +11,9 @@ from matheur.matheuristics.engine import SEARCH_SETTINGS
 from matheur.problems.exact import formulation_of, search_model, solve_model
 from matheur.problems.problem import Method, Problem
 
-FORMULATION = Setting("formulation", str, "which model: strong (default), or another from the problem's page, such as paper")
+FORMULATION = Setting(
+    "formulation", str, "which model: strong (default), or another from the problem's page, such as paper"
+)
 
 _OPENING_SHARE = 0.1
 _OPENING_ITERATIONS = 100

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-from matheur.core.errors import InputError
 from matheur.core.settings import Setting, integer, one_of, unchanged
 from matheur.heuristics.outage.calendar import obstacle
 from matheur.heuristics.outage.planner import Planner
@@ -37,7 +36,9 @@ _OPTIONS = (
     Setting("prolongation", unchanged, "weeks by which an outage may overrun (default: 1)"),
 )
 _RANDOM = (
-    Setting("size", one_of(*SIZES), "small, or the size of the challenge's set A or B; the next six change it", "small"),
+    Setting(
+        "size", one_of(*SIZES), "small, or the size of the challenge's set A or B; the next six change it", "small"
+    ),
     Setting("n", integer(1, 500), "nuclear plants"),
     Setting("thermal", integer(1, 500), "thermal plants"),
     Setting("scenarios", integer(1, 1000), "scenarios"),
@@ -49,7 +50,9 @@ _RANDOM = (
 
 def _with_production(problem: OutageProblem, plan: OutagePlan) -> OutagePlan:
     """Dates and reloads alone are a plan too, if they keep their own rules: the planner supplies the rest."""
-    if plan.nuclear is not None or not check_outages(problem, plan).violations[0].startswith("the plan has no production"):
+    if plan.nuclear is not None or not check_outages(problem, plan).violations[0].startswith(
+        "the plan has no production"
+    ):
         return plan
     return Planner(problem).plan(start_weeks(problem, plan.starts), plan.reloads) or plan
 
@@ -73,9 +76,13 @@ OUTAGE = Problem(
         "benders": _on_model(by_benders, "Benders decomposition, with a sub-problem for each outcome"),
     },
     second_objectives={
-        "stability": SecondObjective(moved_outages, lambda problem, cap: replace(problem, max_moves=cap), "outages that differ from the baseline"),
+        "stability": SecondObjective(
+            moved_outages, lambda problem, cap: replace(problem, max_moves=cap), "outages that differ from the baseline"
+        ),
         "robustness": SecondObjective(
-            robust_violations, lambda problem, cap: replace(problem, max_violations=cap), "weeks of spacing lost to overruns"
+            robust_violations,
+            lambda problem, cap: replace(problem, max_violations=cap),
+            "weeks of spacing lost to overruns",
         ),
     },
     read=Reader("outage", OutageProblem, from_text=from_roadef),

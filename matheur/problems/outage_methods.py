@@ -26,7 +26,12 @@ def _neighbourhoods(problem: OutageProblem, model: Model) -> list[Any]:
     if not len(model.started):
         return []
     started = model.started
-    return [free(started, index=0, name="units"), window(started, index=2, name="weeks"), window(started, index=1, name="cycles"), "rins"]
+    return [
+        free(started, index=0, name="units"),
+        window(started, index=2, name="weeks"),
+        window(started, index=1, name="cycles"),
+        "rins",
+    ]
 
 
 def formulations() -> Mapping[str, Formulation]:
@@ -53,7 +58,9 @@ def _seconds(run: Run, parts: int) -> float:
 def outage_bound(problem: OutageProblem, run: Run) -> None:
     run.offer_bound(quick_bound(problem))
     if (built := None if run.stopped else _built(problem, run)) is not None:
-        solve_matrix(built.matrix.relaxed(), run, exchange=Exchange(on_bound=run.offer_bound), options={"solver": "ipm"})
+        solve_matrix(
+            built.matrix.relaxed(), run, exchange=Exchange(on_bound=run.offer_bound), options={"solver": "ipm"}
+        )
         solve_built(built, run)
 
 
@@ -81,8 +88,14 @@ def by_units(problem: OutageProblem, run: Run) -> None:
     scheduling = abs(matrix.rows) @ ~matrix.integer == 0
     for turn, columns in enumerate(plants):
         undecided[columns], own = False, np.isin(np.arange(matrix.width), columns)
-        part = matrix.keeping_rows(~scheduling | (abs(matrix.rows) @ undecided == 0)).fixing(matrix.integer & ~own, values)
-        found = search.solve(replace(part, integer=own), run.part(seconds=_seconds(run, len(plants) - turn)), options={"mip_rel_gap": 1e-4})
+        part = matrix.keeping_rows(~scheduling | (abs(matrix.rows) @ undecided == 0)).fixing(
+            matrix.integer & ~own, values
+        )
+        found = search.solve(
+            replace(part, integer=own),
+            run.part(seconds=_seconds(run, len(plants) - turn)),
+            options={"mip_rel_gap": 1e-4},
+        )
         values[columns] = (values if found.values is None else found.values)[columns].round()
     repair(search, np.where(matrix.integer, values, np.nan), run, _seconds(run, 1))
     if run.solution is None and not run.stopped:

@@ -18,13 +18,17 @@ Settings = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Method:
-    """A function of an instance and a `Run`, with its line in `matheur list` and its settings."""
+    """A function of an instance and a `Run`, with its line in `matheur list` and its settings.
+
+    `on_gpu` takes its place on a GPU.
+    """
 
     function: Search
     help: str = ""
     settings: Sequence[Setting] = ()
     uses_model: bool = False
     bound_only: bool = False
+    on_gpu: Search | None = None
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ _BUILT_IN = {
     "itsp": ("itsp", "ITSP", "IntermittentTSP"),
     "emdvrp": ("emdvrp", "EMDVRP", "ElectricVRP"),
     "outage": ("outage", "OUTAGE", "OutageProblem"),
+    "mmkp": ("mmkp", "MMKP", "Knapsack"),
 }
 _registered: dict[str, Problem] = {}
 
@@ -29,6 +30,10 @@ def register(problem: Problem) -> Problem:
     _registered.pop(problem.name, None)
     _registered[problem.name] = problem
     return problem
+
+
+def is_built_in(name: str) -> bool:
+    return name in _BUILT_IN
 
 
 def problem_names() -> list[str]:

@@ -27,8 +27,13 @@ def plant(name="a", steps=8, outages=1, **changes):
 
 def system(nuclear, demand, weeks=8, **options):
     demand = np.atleast_2d(demand)
-    thermal = [{"name": f"t{c}", "pmin": 0 * demand, "pmax": size + 0 * demand, "cost": c + 0 * demand} for c, size in ((4, 6), (9, 99))]
-    return mh.OutageProblem(weeks=weeks, durations=[1] * demand.shape[1], demand=demand, thermal=thermal, nuclear=nuclear, **options)
+    thermal = [
+        {"name": f"t{c}", "pmin": 0 * demand, "pmax": size + 0 * demand, "cost": c + 0 * demand}
+        for c, size in ((4, 6), (9, 99))
+    ]
+    return mh.OutageProblem(
+        weeks=weeks, durations=[1] * demand.shape[1], demand=demand, thermal=thermal, nuclear=nuclear, **options
+    )
 
 
 @st.composite
@@ -39,20 +44,36 @@ def systems(draw, **options):
     def random_plant(name):
         earliest = rng.integers(0, 3) + 4 * np.arange(outages)
         latest = np.where(np.arange(outages) < outages - rng.integers(2), earliest + 2, -1)
-        changes = {"lengths": rng.integers(1, 3, outages), "earliest": earliest, "latest": latest, "stock": rng.integers(30, 60)}
+        changes = {
+            "lengths": rng.integers(1, 3, outages),
+            "earliest": earliest,
+            "latest": latest,
+            "stock": rng.integers(30, 60),
+        }
         return plant(name, 8 * per_week, outages, pmax=rng.integers(8, 11, 8 * per_week) / per_week, **changes)
 
     def random_rule(kind):
         first, uses = int(rng.integers(6)), rng.integers(0, 3, (2, 2, outages))
         limit = 10 / per_week if kind == 21 else 1
-        return {"type": kind, "plants": [0, 1], "spacing": int(rng.integers(-1, 3)), "first": first, "last": first + 2} | {
+        return {
+            "type": kind,
+            "plants": [0, 1],
+            "spacing": int(rng.integers(-1, 3)),
+            "first": first,
+            "last": first + 2,
+        } | {
             "limit": limit,
             "offsets": uses[0] - 1,
             "lengths": uses[1],
         }
 
     rules = [random_rule(int(kind)) for kind in rng.choice([14, *range(14, 22)], 2, replace=False)]
-    problem = system([random_plant("a"), random_plant("b")], rng.integers(14, 32, (2, 8 * per_week)) / per_week, constraints=rules, **options)
+    problem = system(
+        [random_plant("a"), random_plant("b")],
+        rng.integers(14, 32, (2, 8 * per_week)) / per_week,
+        constraints=rules,
+        **options,
+    )
     if rng.random() < 0.4:
         problem = replace(problem, baseline=problem.of_plants("earliest").tolist(), move_cost=7, max_moves=outages)
     return replace(problem, violation_cost=5) if rng.random() < 0.4 else problem
@@ -61,7 +82,9 @@ def systems(draw, **options):
 def calendars(problem):
     """Those that keep CT13 to CT21."""
     weeks = [None, *range(problem.weeks)]
-    for flat in itertools.product(*([w for w in weeks if w is None or w >= first] for first in problem.of_plants("earliest").ravel())):
+    for flat in itertools.product(
+        *([w for w in weeks if w is None or w >= first] for first in problem.of_plants("earliest").ravel())
+    ):
         starts = np.reshape(flat, problem.shape).tolist()
         done = np.not_equal(starts, None)
         plan = mh.OutagePlan(starts, problem.of_plants("min_reload") * done)
@@ -80,7 +103,10 @@ def relaxed_cost(problem, plan):
         spent, share = {variable("worst", None, None, 1): -1}, 1 / len(problem.demand)
         for s, demand in enumerate(problem.demand):
             for t, amount in enumerate(demand):
-                supply = {variable((o, s, t, j), 0, unit.pmax[s, t]): unit.cost[s, t] for j, unit in enumerate(problem.thermal)}
+                supply = {
+                    variable((o, s, t, j), 0, unit.pmax[s, t]): unit.cost[s, t]
+                    for j, unit in enumerate(problem.thermal)
+                }
                 spent |= {column: share * cost for column, cost in supply.items()}
                 for i, unit in enumerate(problem.nuclear):
                     starts = [(k, start * per_week) for k, start in enumerate(plan.starts[i]) if start is not None]
@@ -105,7 +131,9 @@ def relaxed_cost(problem, plan):
 
     specs = list(columns.values())
     answer = linprog([spec[3] for spec in specs], *dense(at_most), *dense(equal), [spec[1:3] for spec in specs])
-    penalties = problem.move_cost * moved_outages(problem, plan) + problem.violation_cost * robust_violations(problem, plan)
+    penalties = problem.move_cost * moved_outages(problem, plan) + problem.violation_cost * robust_violations(
+        problem, plan
+    )
     return answer.fun + penalties if answer.status == 0 else np.inf
 
 

@@ -178,10 +178,10 @@ def test_a_sol_file_goes_out_and_in(tmp_path):
     assert mh.check(result.data, tmp_path / "plan.sol") == mh.Verdict(result.objective)
 
 
-@pytest.mark.parametrize(("against", "limit", "seed"), [("stops", "max_stops", 3), ("vehicles", "max_vehicles", 3)])
-def test_a_front_matches_exhaustive_search(against, limit, seed):
+@pytest.mark.parametrize(("against", "limit"), [("stops", "max_stops"), ("vehicles", "max_vehicles")])
+def test_a_front_matches_exhaustive_search(against, limit):
     """Each cap's optimum is on it, unless a lower cap does as well."""
-    for seed in range(seed, 200):
+    for seed in range(200):
         problem, expected = mh.generate("emdvrp", n=3, stations=2, seed=seed, battery=85), {}
         for cap in range(6):
             best = next(iter(ranked_plans(replace(problem, **{limit: cap}))), (math.inf,))[0]

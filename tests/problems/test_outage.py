@@ -54,17 +54,29 @@ def test_full_plans_are_valid_and_above_the_bound(problem):
     for calendar in calendars(problem):
         for key in ("min_reload", "max_reload"):
             if (plan := planner.plan(start_weeks(problem, calendar.starts), problem.of_plants(key))) is not None:
-                assert (verdict := mh.check(problem, plan)).violations == []
+                verdict = mh.check(problem, plan)
+                assert verdict.violations == []
                 plain.append(verdict.objective)
     if plain:
-        found, bound = mh.solve(problem, "heuristic", iterations=150, threads=1), mh.solve(problem, "mip", threads=1).bound
+        found, bound = (
+            mh.solve(problem, "heuristic", iterations=150, threads=1),
+            mh.solve(problem, "mip", threads=1).bound,
+        )
         assert bound <= min(found.objective, *plain) + 1e-6
         assert (found.notes, found.objective <= 1.02 * min(plain)) == ([], True)
 
 
 def test_output_above_pmax_does_not_cross_the_bound():
     """CT6 lets a plant just below its threshold give (1 + ε)·pmax, which the relaxed rules forbid."""
-    flat = plant(stock=500, threshold=[600, 600], profiles=[[[600, 1]]] * 2, earliest=[7], latest=[7], max_before=[600], max_after=[900])
+    flat = plant(
+        stock=500,
+        threshold=[600, 600],
+        profiles=[[[600, 1]]] * 2,
+        earliest=[7],
+        latest=[7],
+        max_before=[600],
+        max_after=[900],
+    )
     problem = system([flat], [30] * 8, epsilon=0.1)
     full, relaxed = mh.solve(problem, "mip"), mh.solve(replace(problem, rules="relaxed"), "mip")
     assert full.bound <= full.objective < relaxed.objective
@@ -168,7 +180,9 @@ def test_the_published_costs_are_reproduced(data, last, reload, factor, rules, c
     assert (verdict.violations, verdict.objective) == ([], pytest.approx(cost, abs=0.1, rel=0))
 
 
-@pytest.mark.parametrize("sizes", [{}, {"size": "A"}, {"n": 1, "weeks": 12, "steps_per_week": 21}, {"n": 25, "campaigns": 3}])
+@pytest.mark.parametrize(
+    "sizes", [{}, {"size": "A"}, {"n": 1, "weeks": 12, "steps_per_week": 21}, {"n": 25, "campaigns": 3}]
+)
 def test_the_planted_plan_is_valid(sizes):
     """Under all nine kinds of scheduling rule."""
     for seed in range(3):

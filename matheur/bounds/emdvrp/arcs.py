@@ -58,7 +58,7 @@ def _least_costs(problem: ElectricVRP, nodes: Ints, run: Run) -> Floats:
         np.minimum(through, there[:, None] + chargers.back[nodes, station], out=through)
     if problem.distance is not None:
         return np.minimum(cost, through)
-    points = [*problem.depot_nodes, *problem.stations]
+    points = np.array([*problem.depot_nodes, *problem.stations])
     reserve = problem.legs[np.ix_(nodes, points)].min(axis=1)
     stranded = reserve[:, None] + cost + reserve > chargers.reach * (1 + 1e-6)
     return np.where(stranded, np.maximum(cost, np.minimum(through, through.T)), cost)

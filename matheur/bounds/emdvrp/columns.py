@@ -87,7 +87,7 @@ class RouteProgram:
         depots, routes, least = self.skeleton.depots, [], math.inf
         reduced = np.minimum(reduced_costs(self.cost, prices[: self.n], self.sets, prices[self.n :]), HUGE)
         entering, wanted = np.ascontiguousarray(reduced.T), 10 + (10 + self.n // 8) // depots
-        for depot in np.flatnonzero(self.skeleton.vehicles):
+        for depot in np.flatnonzero(self.skeleton.vehicles).tolist():
             if run.stopped:
                 return []
             _cheapest_paths(entering, self.weights, depot, depots, self.paths)

@@ -70,7 +70,7 @@ def _partitioning(problem: ElectricVRP, routes: list[list[int]]) -> Matrix:
     once, ones = np.ones(len(problem.customers)), np.ones(count)
     matrix = Matrix(cost, 0 * ones, math.inf * ones, ones > 0, visits[problem.customer_nodes], once, once)
     homes, loads = np.array([route[0] for route in routes]), problem.at_nodes("demand") @ visits
-    limits = [
+    limits: list[tuple[Floats, float | None]] = [
         (ones, problem.max_vehicles),
         (np.isin(np.arange(problem.n), problem.stations) @ visits, problem.max_stops),
     ]

@@ -35,7 +35,8 @@ def solve_by_job_sets(shop: FlowShop, run: Run) -> None:
     for _ in range(shop.n):
         incumbent = run.objective or 0.0
         room, count = min(_MOST_STATES, len(done) * shop.n), 0
-        layer = _Layer(np.zeros(room, np.int32), np.zeros((room, 2)), *np.zeros((2, room), np.int32), head)
+        sets, parent, link = np.zeros((3, room), np.int32)
+        layer = _Layer(sets, np.zeros((room, 2)), parent, link, head)
         for first, last in slices(len(done), 60 * shop.n):
             count = _extend(times, done, clocks, first, last, float(working_time(shop, incumbent)), layer, count)
             if run.stopped or count < 0:

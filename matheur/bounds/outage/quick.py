@@ -8,7 +8,7 @@ from matheur.models.outage.profiles import overdrive
 
 
 def quick_bound(problem: OutageProblem) -> float:
-    """Every plant may always run, and each unit burnt is one less to sell at the end; reloads lose the least they can."""
+    """All plants may always run, each unit burnt is one less to sell at the end, and reloads lose the least."""
     worth, total = problem.of_plants("fuel_price"), 0.0
     for plant in problem.nuclear:
         gained = plant.fuel_price * (plant.threshold[1:] - plant.kept * plant.threshold[:-1])

@@ -75,7 +75,7 @@ def _build(routes: Routes, memory: Memory, move: Move) -> int:
         routes.size[target] + 1,
     )
     moved = 2 if kind >= _DOUBLE_INSERTION else 1
-    back = moved if kind == _SWAP or kind == _DOUBLE_SWAP else 0
+    back = moved if kind in (_SWAP, _DOUBLE_SWAP) else 0
     if kind == _TWO_OPT:
         moved, back = end - i, other_end - j - 1
     memory.nodes[0, 0], memory.nodes[1, 0], memory.size[0], memory.size[1] = (

@@ -14,6 +14,7 @@ from matheur.core.arrays import Floats, Ints
 from matheur.core.run import Run
 from matheur.heuristics.flowshop.timing import NOISE, finish
 from matheur.heuristics.jit import HUGE, inner, kernel, lean, slices
+from matheur.heuristics.shortlist import Shortlist, consider, keep_best, new_shortlist
 
 _SIZES = 50
 
@@ -34,26 +35,13 @@ class _Jobs(NamedTuple):
     key: Ints
 
 
-class _Children(NamedTuple):
-    """The best children so far. `slots` finds the one that has the same set of jobs."""
-
-    score: Floats
-    parent: Ints
-    job: Ints
-    key: Ints
-    slots: Ints
-    count_and_worst: Floats
-
-
 def beam_order(times: Floats, width: int, guide: Guide, run: Run | None) -> Ints | None:
     """None if the run stops first."""
     n, rng = len(times), np.random.default_rng(0)
     effect = np.where(times > 0.5 + NOISE, 1 - times, -times)
     size = np.minimum(np.floor(np.abs(effect) * 2 * _SIZES + 0.5), _SIZES).astype(np.int64)
     jobs = _Jobs(times, size, effect, np.exp(-effect / guide.softness), rng.integers(1, 2**62, n))
-    room = 2 * width + n
-    slots = np.zeros(1 << (2 * room).bit_length(), np.int64)
-    children = _Children(np.empty(room), *np.zeros((3, room), np.int64), slots, np.empty(2))
+    children = new_shortlist(width, n)
     left, clocks, keys = np.ones((1, n), dtype=bool), np.zeros((1, 2)), np.zeros(1, np.int64)
     history = []
     for _ in range(n):
@@ -62,8 +50,8 @@ def beam_order(times: Floats, width: int, guide: Guide, run: Run | None) -> Ints
             if run is not None and run.stopped:
                 return None
             _expand(jobs, guide, left, clocks, keys, first, last, width, children)
-        count = _keep_best(children, width)
-        parent, job = children.parent[:count].astype(np.int32), children.job[:count].astype(np.int32)
+        count = keep_best(children, width)
+        parent, job = children.parent[:count].astype(np.int32), children.move[:count].astype(np.int32)
         left, clocks, keys = left[parent], clocks[parent], children.key[:count].copy()
         _advance(times, job, left, clocks)
         history.append((parent, job))
@@ -92,7 +80,7 @@ def _expand(
     first: int,
     last: int,
     width: int,
-    kept: _Children,
+    kept: Shortlist,
 ) -> None:
     times, n = jobs.times, len(jobs.times)
     sums, peak, work, members = np.empty((2, _SIZES + 3)), np.empty(2), np.empty(2), np.empty(n, np.int64)
@@ -117,9 +105,9 @@ def _expand(
                 two += work[1] - times[job, 1]
                 score = (one + two) / 2 + math.sqrt((one - two) ** 2 / 4 + spread**2)
             if score < kept.count_and_worst[1]:
-                _consider(kept, score, state, job, keys[state] ^ jobs.key[job])
+                consider(kept, score, state, job, keys[state] ^ jobs.key[job])
         if kept.count_and_worst[0] >= 2 * width:
-            _keep_best(kept, width)
+            keep_best(kept, width)
 
 
 @inner
@@ -149,38 +137,3 @@ def _waste(jobs: _Jobs, softness: float, sums: Floats, job: int, machine: int, c
     low, high = min(size, own), max(size, own)
     between = (sums[high] - sums[low]) * (added if size < own else removed)
     return softness * math.log(sums[low] + between + (sums[-1] - sums[high]) * added * removed)
-
-
-@inner
-def _consider(kept: _Children, score: float, parent: int, job: int, key: int) -> None:
-    slot, count = key & (len(kept.slots) - 1), int(kept.count_and_worst[0])
-    entry = kept.slots[slot]
-    if entry >= count or kept.key[entry] != key:
-        entry = kept.slots[slot] = count
-        kept.count_and_worst[0] += 1
-    elif kept.score[entry] <= score:
-        return
-    kept.score[entry], kept.parent[entry], kept.job[entry], kept.key[entry] = score, parent, job, key
-
-
-@kernel
-def _keep_best(kept: _Children, width: int) -> int:
-    count = int(kept.count_and_worst[0])
-    if count <= width:
-        return count
-    low, high = kept.score[:count].min(), kept.score[:count].max()
-    # Bisection compiles far faster than a sort, and the cut need not be exact.
-    for _ in range(16):
-        middle, within = (low + high) / 2, 0
-        for entry in range(count):
-            within += kept.score[entry] <= middle
-        low, high = (low, middle) if within >= width else (middle, high)
-    spare = width
-    for entry in range(count):
-        spare -= kept.score[entry] < low
-    kept.count_and_worst[0], kept.count_and_worst[1] = 0, high
-    for entry in range(count):
-        if kept.score[entry] < low or (kept.score[entry] <= high and spare > 0):
-            spare -= kept.score[entry] >= low
-            _consider(kept, kept.score[entry], kept.parent[entry], kept.job[entry], kept.key[entry])
-    return int(kept.count_and_worst[0])

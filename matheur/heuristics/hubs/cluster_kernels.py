@@ -197,22 +197,6 @@ def estimate_replacements(
 
 
 @kernel
-def nearest_allocation_cost(rates: Rates, traffic: Traffic, hubs: Ints) -> float:
-    """The cost when every node uses its nearest hub."""
-    cluster = nearest_clusters(rates, hubs)
-    total, from_hub = 0.0, np.empty(len(cluster))
-    for source in range(len(hubs)):
-        for node in range(len(cluster)):
-            from_hub[node] = rates.transfer * rates.cost[hubs[source], hubs[cluster[node]]]
-        for origin in np.flatnonzero(cluster == source):
-            total += _access_cost(rates, traffic, origin, hubs[source])
-            outgoing = traffic.flow[origin]
-            for node in range(len(cluster)):
-                total += outgoing[node] * from_hub[node]
-    return total
-
-
-@kernel
 def nearest_clusters(rates: Rates, hubs: Ints) -> Ints:
     cluster, lowest = np.zeros(len(rates.cost), np.int64), np.full(len(rates.cost), HUGE)
     for index in range(len(hubs)):

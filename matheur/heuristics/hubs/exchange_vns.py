@@ -1,18 +1,24 @@
 """Two variable neighbourhood searches for `robust-phub`: the paper's, and a faster one."""
 
 import itertools
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from matheur.core.arrays import Ints
+from matheur.core.arrays import Floats, Ints
 from matheur.core.run import Run
-from matheur.core.settings import Setting, integer
+from matheur.core.settings import Setting, integer, one_of
 from matheur.heuristics.hubs.hub_sets import HubSetSearch, PricedHubs
 from matheur.heuristics.hubs.starts import least_eccentric_nodes, scattered_hubs, with_random_swaps
 from matheur.instances.hubs.network import RobustHubNetwork
 
-BASIC_VNS_SETTINGS = (Setting("k_max", integer(1), "most hubs exchanged by one shake (default: p)"),)
+BASIC_VNS_SETTINGS = (
+    Setting("k_max", integer(1), "most hubs exchanged by one shake (default: p)"),
+    Setting("improvement", one_of("first", "best"), "which exchange to make (default: first, and best on a GPU)"),
+)
+# From a search, a function that gives the linear cost of every exchange, by hub and site.
+Exchanges = Callable[[HubSetSearch], Callable[[PricedHubs, Run], Floats]]
 
 _NEAR_SITES = 12
 _MAX_SHAKE = 4
@@ -21,9 +27,12 @@ _DRIFT = 0.05
 _RESTART_AFTER_FAILURES_PER_HUB = 20
 
 
-def basic_vns(network: RobustHubNetwork, run: Run) -> None:
+def basic_vns(network: RobustHubNetwork, run: Run, exchanges: Exchanges | None = None) -> None:
     """The search of Talbi and Todosijević: first improvement over hub exchanges, each priced from scratch."""
     search = HubSetSearch(network)
+    improved = partial(_first_improvement, search)
+    if run.settings.get("improvement", "best" if exchanges else "first") == "best":
+        improved = partial(_best_improvement, search, exchanges(search) if exchanges else search.exchange_floors)
     best = search.priced(least_eccentric_nodes(network) if run.solution is None else np.array(run.solution.hubs))
     best.offer_to(run)
     k = 1
@@ -32,7 +41,7 @@ def basic_vns(network: RobustHubNetwork, run: Run) -> None:
         for _ in range(k):
             hubs = with_random_swaps(network, hubs, 1, run.rng)
         candidate = search.priced(hubs)
-        while (better := _first_improvement(search, candidate, run)) is not None:
+        while (better := improved(candidate, run)) is not None:
             candidate = better
             candidate.offer_to(run)
         if candidate.cost < best.cost_to_beat:
@@ -52,6 +61,22 @@ def _first_improvement(search: HubSetSearch, current: PricedHubs, run: Run) -> P
         if candidate.cost < current.cost_to_beat:
             return candidate
     return None
+
+
+def _best_improvement(
+    search: HubSetSearch, floors_of: Callable[[PricedHubs, Run], Floats], current: PricedHubs, run: Run
+) -> PricedHubs | None:
+    """A floor is an exchange's cost under the current worst case, so few of them need pricing in full."""
+    floors, best = floors_of(current, run), current
+    floors[:, current.hubs] = np.inf
+    for position, site in zip(
+        *np.unravel_index(np.argsort(floors, axis=None, kind="stable"), floors.shape), strict=True
+    ):
+        if floors[position, site] >= best.cost_to_beat or run.stopped:
+            break
+        candidate = search.priced(np.where(np.arange(search.p) == position, site, current.hubs))
+        best = candidate if candidate.cost < best.cost_to_beat else best
+    return None if best is current else best
 
 
 def fast_vns(network: RobustHubNetwork, run: Run) -> None:

@@ -74,16 +74,25 @@ class HubSetSearch:
         nearest = np.argsort(self.rates.cost[np.ix_(nodes, hubs)], axis=1)[:, : count + 1]
         return list(dict.fromkeys(nearest.T.ravel().tolist()))
 
+    def exchange_floors(self, current: PricedHubs, run: Run) -> Floats:
+        """By hub and site, the cost of each exchange under the weights of `current`."""
+        sites = np.arange(self.n)
+        return np.array([self._floors(current, np.delete(current.hubs, hub), sites, run) for hub in range(self.p)])
+
+    def _floors(self, current: PricedHubs, kept: Ints, sites: Ints, run: Run) -> Floats:
+        floors = np.full(len(sites), np.inf)
+        paths = floors if run.stopped else self.path_costs(kept)
+        for first, last in slices(len(sites), self.n**2):
+            if not run.stopped:
+                floors[first:last] = costs_with_site(self.rates, current.weights, kept, paths, sites[first:last])
+        return floors
+
     def _best_exchange(self, current: PricedHubs, position: int, reach: int, run: Run) -> PricedHubs | None:
         kept = np.delete(current.hubs, position)
         distance = self.rates.cost[current.hubs[position]].copy()
         distance[current.hubs] = np.inf
         sites = np.argsort(distance)[: min(reach, self.n - self.p)]
-        paths, floors = self.path_costs(kept), np.full(len(sites), np.inf)
-        for first, last in slices(len(sites), self.n**2):
-            if not run.stopped:
-                floors[first:last] = costs_with_site(self.rates, current.weights, kept, paths, sites[first:last])
-        best = current
+        floors, best = self._floors(current, kept, sites, run), current
         for index in np.argsort(floors):
             if floors[index] >= best.cost_to_beat:
                 break

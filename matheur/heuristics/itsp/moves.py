@@ -24,7 +24,7 @@ class Ring(NamedTuple):
     order: Ints
     kept: Ints
     place: Ints
-    count: Ints
+    last_stay: Ints
     rest: Floats
     cold_at: Floats
     waits: Floats
@@ -69,13 +69,13 @@ def price(ring: Ring, size: int) -> float:
         ring.rest[node], ring.cold_at[node] = ring.processing[node], 0.0
     for stay in range(size):
         if order[stay] >= 0:
-            ring.count[order[stay]] = stay
+            ring.last_stay[order[stay]] = stay
     for stay in range(size):
         node, wait = order[stay], 0.0
         if node >= 0:
             heat = max(0.0, ring.cold_at[node] - clock)
             work = ring.rest[node]
-            if ring.count[node] != stay:
+            if ring.last_stay[node] != stay:
                 work = min(work, limit - heat if ring.redistribute else limit)
             wait = max(0.0, work + heat - limit)
             clock += work + wait

@@ -45,7 +45,11 @@ class Calendar:
         self.problem, self.lengths = problem, problem.of_plants("lengths").ravel()
         self.longest = np.max(problem.outcomes, axis=0)
         self.earliest, self.latest = _windows(problem, self.longest)
-        self.spans = list(zip(self.earliest.ravel().tolist(), np.minimum(self.latest, problem.weeks - 1).ravel().tolist(), strict=True))
+        self.spans = list(
+            zip(
+                self.earliest.ravel().tolist(), np.minimum(self.latest, problem.weeks - 1).ravel().tolist(), strict=True
+            )
+        )
 
     def _outages(self, rule: Rule) -> list[int]:
         count = self.problem.shape[1]
@@ -102,7 +106,11 @@ class Calendar:
             low, high = np.maximum(earliest, week - offsets - spans + 1), np.minimum(latest, week - offsets)
             near = np.flatnonzero(low <= high)
             members = np.array(outages, dtype=np.int64)[near]
-            weights = np.unique(pmax[members // problem.shape[1], week].T, axis=0) if rule.type == 21 else np.ones((1, len(near)))
+            weights = (
+                np.unique(pmax[members // problem.shape[1], week].T, axis=0)
+                if rule.type == 21
+                else np.ones((1, len(near)))
+            )
             weights = weights.max(axis=0)[None] if (weights == weights.max(axis=0)).all(axis=1).any() else weights
             for row in weights:
                 terms = zip(members.tolist(), low[near].tolist(), high[near].tolist(), row.tolist(), strict=True)
@@ -120,11 +128,16 @@ def _forbidden(rule: Rule, one: int, other: int) -> list[Span]:
 def _windows(problem: OutageProblem, lengths: Ints) -> tuple[Ints, Ints]:
     """The first and last start that CT13 leaves to each outage."""
     weeks, given = problem.weeks, problem.of_plants("latest")
-    earliest, latest = np.clip(problem.of_plants("earliest"), 0, weeks), np.where(given < 0, weeks, np.minimum(given, weeks - 1))
+    earliest, latest = (
+        np.clip(problem.of_plants("earliest"), 0, weeks),
+        np.where(given < 0, weeks, np.minimum(given, weeks - 1)),
+    )
     for k in range(1, problem.shape[1]):
         earliest[:, k] = np.minimum(weeks, np.maximum(earliest[:, k], earliest[:, k - 1] + lengths[:, k - 1]))
     for k in reversed(range(problem.shape[1] - 1)):
-        latest[:, k] = np.where(latest[:, k + 1] < weeks, np.minimum(latest[:, k], latest[:, k + 1] - lengths[:, k]), latest[:, k])
+        latest[:, k] = np.where(
+            latest[:, k + 1] < weeks, np.minimum(latest[:, k], latest[:, k + 1] - lengths[:, k]), latest[:, k]
+        )
     return earliest, latest
 
 

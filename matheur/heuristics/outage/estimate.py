@@ -29,22 +29,44 @@ class Market(NamedTuple):
 def market_of(problem: OutageProblem, plants: Reactors) -> tuple[Market, Reactors]:
     """Also the plants, with short steps joined into slots."""
     per_week = problem.steps_per_week
-    slots = max(count for count in range(1, per_week + 1) if per_week % count == 0 and (count == 1 or count * problem.weeks <= _MOST_SLOTS))
+    slots = max(
+        count
+        for count in range(1, per_week + 1)
+        if per_week % count == 0 and (count == 1 or count * problem.weeks <= _MOST_SLOTS)
+    )
     joined = per_week // slots
     level = 1.05 * plants.pmax.sum(axis=0).max() / (_LEVELS - 1) or 1.0
     cost, spill = np.zeros((2, problem.steps // joined, _LEVELS + 1))
     for scenario, demand in enumerate(problem.demand):
         _, low, spare, price = merit_order(problem, scenario)
         weights = problem.durations / len(problem.demand)
-        _tabulate(demand - low.sum(axis=0), spare, price, weights, level, float(problem.of_plants("reload_cost").mean()), cost, spill)
+        _tabulate(
+            demand - low.sum(axis=0),
+            spare,
+            price,
+            weights,
+            level,
+            float(problem.of_plants("reload_cost").mean()),
+            cost,
+            spill,
+        )
     hours = problem.durations.reshape(-1, joined).sum(axis=1)
     pmax = (plants.pmax * problem.durations).reshape(len(plants.pmax), -1, joined).sum(axis=2) / hours
     fuel = map(problem.of_plants, ("reload_cost", "fuel_price", "min_reload", "max_reload"))
-    return Market(cost, spill, level, *fuel), plants._replace(pmax=pmax, hours=hours, per_week=slots)  # type: ignore[call-arg]
+    return Market(cost, spill, level, *fuel), plants._replace(pmax=pmax, hours=hours, per_week=slots)
 
 
 @lean
-def _tabulate(needed: Floats, spare: Floats, price: Floats, weights: Floats, level: float, fuel: float, cost: Floats, spill: Floats) -> None:
+def _tabulate(
+    needed: Floats,
+    spare: Floats,
+    price: Floats,
+    weights: Floats,
+    level: float,
+    fuel: float,
+    cost: Floats,
+    spill: Floats,
+) -> None:
     """Spilt energy is fuel that is not burnt after all. A shortage is priced far above the dearest plant."""
     joined, last = len(needed) // len(cost), len(spare) - 1
     for step in range(len(needed)):
@@ -52,8 +74,14 @@ def _tabulate(needed: Floats, spare: Floats, price: Floats, weights: Floats, lev
         for point in range(cost.shape[1] - 1, -1, -1):
             rest = needed[step] - point * level
             while rank <= last and covered + spare[rank, step] < rest:
-                covered, paid, rank = covered + spare[rank, step], paid + spare[rank, step] * price[rank, step], rank + 1
-            marginal = 0.8 * fuel if rest < 0 else price[rank, step] if rank <= last else 100 * (abs(price[last, step]) + fuel)
+                covered, paid, rank = (
+                    covered + spare[rank, step],
+                    paid + spare[rank, step] * price[rank, step],
+                    rank + 1,
+                )
+            marginal = (
+                0.8 * fuel if rest < 0 else price[rank, step] if rank <= last else 100 * (abs(price[last, step]) + fuel)
+            )
             cost[step // joined, point] += weights[step] * (paid + (rest - covered) * marginal)
             spill[step // joined, point] += weights[step] * max(0.0, -rest)
 
@@ -66,7 +94,14 @@ def cost_at(costs: Floats, position: float) -> float:
 
 @inner
 def run_plant(
-    plants: Reactors, market: Market, i: int, starts: Ints, lengths: Ints, reloads: Floats, reserve: float, output: Floats
+    plants: Reactors,
+    market: Market,
+    i: int,
+    starts: Ints,
+    lengths: Ints,
+    reloads: Floats,
+    reserve: float,
+    output: Floats,
 ) -> tuple[float, float]:
     """Fills `output`, and lowers reloads that would not fit. Gives the fuel's cost, and the stock beyond its limits.
 

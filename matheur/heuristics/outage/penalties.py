@@ -34,15 +34,26 @@ def rules_of(calendar: Calendar) -> Rules:
     pairs = [(*pair, 0) for pair in calendar.conflicts()] + [(*pair, 1) for pair in calendar.fragile_pairs()]
     owners = sorted([(pair[side], *pair) for pair in pairs for side in (0, 1)])
     scales = [max(term[3] for term in load.terms) for load in loads]
-    terms = sorted((outage, n, first, last, weight / scales[n]) for n, load in enumerate(loads) for outage, first, last, weight in load.terms)
+    terms = sorted(
+        (outage, n, first, last, weight / scales[n])
+        for n, load in enumerate(loads)
+        for outage, first, last, weight in load.terms
+    )
     by_pair, by_term = np.array(owners, dtype=np.int64).reshape(-1, 10), np.array(terms, dtype=float).reshape(-1, 5)
     outages = np.arange(calendar.lengths.size + 1)
     return Rules(
-        *(by_pair[:, 1:].copy(), np.searchsorted(by_pair[:, 0], outages), by_term[:, 1:].copy(), np.searchsorted(by_term[:, 0], outages)),
+        *(
+            by_pair[:, 1:].copy(),
+            np.searchsorted(by_pair[:, 0], outages),
+            by_term[:, 1:].copy(),
+            np.searchsorted(by_term[:, 0], outages),
+        ),
         np.array([load.limit for load in loads]) / scales + 1e-9,
         np.full(len(outages) - 1, -1) if problem.baseline is None else start_weeks(problem, problem.baseline).ravel(),
         np.array([0.0, problem.move_cost, problem.violation_cost]),
-        np.array([0, *(_NONE if cap is None else cap for cap in (problem.max_moves, problem.max_violations))], dtype=float),
+        np.array(
+            [0, *(_NONE if cap is None else cap for cap in (problem.max_moves, problem.max_violations))], dtype=float
+        ),
     )
 
 

@@ -35,8 +35,12 @@ class Reactors(NamedTuple):
 
 def reactors_of(problem: OutageProblem) -> Reactors:
     points = max(len(profile) for plant in problem.nuclear for profile in plant.profiles)
-    profiles = [[np.pad(p[::-1], ((0, points - len(p)), (0, 0)), "edge") for p in plant.profiles] for plant in problem.nuclear]
-    stock, pmax, *limits = map(problem.of_plants, ("stock", "pmax", "kept", "max_before", "max_after", "threshold", "modulation"))
+    profiles = [
+        [np.pad(p[::-1], ((0, points - len(p)), (0, 0)), "edge") for p in plant.profiles] for plant in problem.nuclear
+    ]
+    stock, pmax, *limits = map(
+        problem.of_plants, ("stock", "pmax", "kept", "max_before", "max_after", "threshold", "modulation")
+    )
     steps = problem.durations.copy(), problem.steps_per_week
     return Reactors(stock, pmax, *steps, *limits, np.array(profiles), problem.epsilon, problem.rules == "relaxed")  # type: ignore[call-arg, arg-type]
 
@@ -50,7 +54,9 @@ class Planner:
     def plan(self, starts: Ints, reloads: Floats, wishes: Floats | None = None) -> OutagePlan | None:
         """None, with the reason in `fault`, if it finds no production. Under relaxed rules it follows `wishes`."""
         problem, scenarios, outcomes = self.problem, len(self.most), self.problem.outcomes
-        reloads = np.clip(reloads, problem.of_plants("min_reload"), problem.of_plants("max_reload")) * (starts < problem.weeks)
+        reloads = np.clip(reloads, problem.of_plants("min_reload"), problem.of_plants("max_reload")) * (
+            starts < problem.weeks
+        )
         shape = scenarios * len(outcomes), len(starts), problem.steps
         output = np.full(shape, HUGE) if wishes is None else np.array(wishes, order="C")
         for outcome, lengths in enumerate(outcomes):
@@ -58,7 +64,9 @@ class Planner:
             ceilings = _ceilings(self.reactors, cycles, reloads)
             for s in range(scenarios):
                 own = output[outcome * scenarios + s]
-                self.fault = _produce(self.reactors, cycles, ceilings, reloads, self.least[s], self.most[s], problem.tolerance / 2, own)
+                self.fault = _produce(
+                    self.reactors, cycles, ceilings, reloads, self.least[s], self.most[s], problem.tolerance / 2, own
+                )
                 if self.fault != PLANNED:
                     return None
         dates = [[week if week < problem.weeks else None for week in row] for row in starts.tolist()]
@@ -73,7 +81,11 @@ def _cycles(stops: Ints, lengths: Ints, steps: int) -> Ints:
     cycles = np.zeros((steps, len(stops), 3), np.int32)
     cycles[:, :, 2] = steps
     for (i, k), stop in np.ndenumerate(stops):
-        cycles[stop:, i, 0], cycles[stop : stop + lengths[i, k], i, 1], cycles[stop : stop + 1, i, 1] = k + 1, _IDLE, _RELOAD
+        cycles[stop:, i, 0], cycles[stop : stop + lengths[i, k], i, 1], cycles[stop : stop + 1, i, 1] = (
+            k + 1,
+            _IDLE,
+            _RELOAD,
+        )
         cycles[stops[i, k - 1] if k else 0 : stop, i, 2] = stop
     return cycles
 
@@ -116,7 +128,14 @@ def _ceilings(plants: Reactors, cycles: Ints, reloads: Floats) -> Floats:
 
 @kernel
 def _produce(
-    plants: Reactors, cycles: Ints, ceilings: Floats, reloads: Floats, least: Floats, most: Floats, slack: float, output: Floats
+    plants: Reactors,
+    cycles: Ints,
+    ceilings: Floats,
+    reloads: Floats,
+    least: Floats,
+    most: Floats,
+    slack: float,
+    output: Floats,
 ) -> int:
     """One scenario. `output` holds the wishes at first."""
     count = len(reloads)
@@ -129,17 +148,26 @@ def _produce(
             floor[i] = top[i] = 0.0
             if doing == _RELOAD:
                 after = reloaded(plants, i, cycle - 1, stock[i], reloads[i, cycle - 1])
-                if stock[i] > plants.max_before[i, cycle - 1] + slack or not 0 <= after <= plants.max_after[i, cycle - 1] + slack:
+                if (
+                    stock[i] > plants.max_before[i, cycle - 1] + slack
+                    or not 0 <= after <= plants.max_after[i, cycle - 1] + slack
+                ):
                     return TOO_MUCH_FUEL
                 stock[i], allowance[i] = after, plants.modulation[i, cycle]
             elif doing == 0 and (plants.relaxed or stock[i] >= plants.threshold[i, cycle]):
                 top[i], needed = min(pmax, stock[i] / hours), (stock[i] - ceilings[step + 1, i]) / hours
                 floor[i] = min(top[i], max(0.0, needed, 0.0 if plants.relaxed else pmax - allowance[i] / hours))
-                urgency[i] = min(cycles[step, i, 2] - step, (stock[i] - plants.threshold[i, cycle]) / max(pmax * hours, 1e-9))
+                urgency[i] = min(
+                    cycles[step, i, 2] - step, (stock[i] - plants.threshold[i, cycle]) / max(pmax * hours, 1e-9)
+                )
             elif doing == 0:
                 due = share_at(plants.profiles[i, cycle], stock[i]) * pmax
                 if stock[i] >= due * hours:
-                    floor[i], top[i], urgency[i] = (1 - plants.epsilon) * due, min((1 + plants.epsilon) * due, stock[i] / hours), -HUGE
+                    floor[i], top[i], urgency[i] = (
+                        (1 - plants.epsilon) * due,
+                        min((1 + plants.epsilon) * due, stock[i] / hours),
+                        -HUGE,
+                    )
             output[i, step] = min(top[i], max(floor[i], output[i, step]))
             total += output[i, step]
         total = _give_way(output[:, step], floor, urgency, total, most[step])

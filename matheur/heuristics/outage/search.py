@@ -99,7 +99,9 @@ class Annealer:
         dates = np.zeros((plants + 1, outages), np.int64), np.zeros((plants + 1, outages))
         tallies = np.zeros(plants * outages, np.int64), np.zeros(len(tables.rules.limits)), np.zeros(3)
         running = np.zeros((plants + 1, slots)), np.zeros(slots), np.zeros((plants, 2)), np.zeros((2, plants, outages))
-        self.state = _State(calendar.earliest, calendar.latest, calendar.longest, *dates, *tallies, *running, random_state(rng))
+        self.state = _State(
+            calendar.earliest, calendar.latest, calendar.longest, *dates, *tallies, *running, random_state(rng)
+        )
         self.market, self.least = tables.market, HUGE
         self.reserve = 0.3 if tables.market.spill[:, -10].any() and tables.problem.rules == "full" else 0.0
         self.spill_price, self.breach = 0.0, 3.0
@@ -111,7 +113,9 @@ class Annealer:
         elif not state.reloads.any():
             starts = (state.earliest + state.latest) // 2
             for k in range(1, problem.shape[1]):
-                starts[:, k] = np.minimum(np.maximum(starts[:, k], starts[:, k - 1] + state.lengths[:, k - 1]), problem.weeks)
+                starts[:, k] = np.minimum(
+                    np.maximum(starts[:, k], starts[:, k - 1] + state.lengths[:, k - 1]), problem.weeks
+                )
             self.load(starts, (self.market.min_reload + self.market.max_reload) / 2)
         self.least = HUGE
 
@@ -122,7 +126,9 @@ class Annealer:
         tables, plants = self.tables, self.tables.plants
         temperature = tables.week_worth * _HOTTEST * (_COLDEST / _HOTTEST) ** progress
         moves = min(100 * tables.calendar.lengths.size, 4_000_000 // len(plants.hours))
-        step = _Step(temperature, self.breach * tables.week_worth, 3 * self.breach * tables.price, self.reserve, dated, moves)
+        step = _Step(
+            temperature, self.breach * tables.week_worth, 3 * self.breach * tables.price, self.reserve, dated, moves
+        )
         self.least, sound = _anneal(plants, self.market, tables.rules, self.state, step, self.least)
         self.breach = max(0.5, self.breach * 0.97) if sound else min(1e4, self.breach * 1.15)
 
@@ -144,7 +150,9 @@ class Annealer:
         if (self.state.counts > self.tables.rules.caps + 1e-6).any():
             return None
         starts, reloads = self.state.starts[:-1], self.state.reloads[:-1]
-        plans = (self.planner.plan(starts, amounts) for amounts in (reloads, self.market.min_reload, self.market.max_reload))
+        plans = (
+            self.planner.plan(starts, amounts) for amounts in (reloads, self.market.min_reload, self.market.max_reload)
+        )
         return next(filter(None, plans), None)
 
     def settled(self, starts: Ints, reloads: Floats) -> OutagePlan | None:
@@ -159,8 +167,10 @@ class Annealer:
 
 
 @lean
-def _anneal(plants: Reactors, market: Market, rules: Rules, state: _State, step: _Step, least: float) -> tuple[float, bool]:
-    """Keeps a calendar that breaks nothing and costs less than `least` in `best`. Also says whether it met any sound one."""
+def _anneal(
+    plants: Reactors, market: Market, rules: Rules, state: _State, step: _Step, least: float
+) -> tuple[float, bool]:
+    """Keeps a sound calendar that costs less than `least` in `best`. Also says whether it met any sound one."""
     count, outages = state.lengths.shape
     cost, excess = _recount(plants, market, rules, state, step.reserve)
     paid, broken = penalties(rules, state.counts)
@@ -181,13 +191,21 @@ def _anneal(plants: Reactors, market: Market, rules: Rules, state: _State, step:
                 move(rules, state.placed, state.loads, state.counts, i * outages + k, state.starts[count, k])
         new_paid, new_broken = penalties(rules, state.counts)
         trial = state.output[count]
-        fuel, over = run_plant(plants, market, i, state.starts[count], state.lengths[i], state.reloads[count], step.reserve, trial)
+        fuel, over = run_plant(
+            plants, market, i, state.starts[count], state.lengths[i], state.reloads[count], step.reserve, trial
+        )
         change, own, scale = fuel - state.fuel[i, 0], state.output[i], 1 / market.level
         for slot in range(len(trial)):
             if trial[slot] != own[slot]:
                 before, costs = state.total[slot], market.cost[slot]
                 change += cost_at(costs, (before + trial[slot] - own[slot]) * scale) - cost_at(costs, before * scale)
-        worse = change + new_paid - paid + step.breach * (new_broken - broken) + step.excess_price * (over - state.fuel[i, 1])
+        worse = (
+            change
+            + new_paid
+            - paid
+            + step.breach * (new_broken - broken)
+            + step.excess_price * (over - state.fuel[i, 1])
+        )
         if worse < -step.temperature * math.log(1 - uniform(state.random)):
             cost, excess, paid, broken = cost + change, excess + over - state.fuel[i, 1], new_paid, new_broken
             state.fuel[i, 0], state.fuel[i, 1] = fuel, over
@@ -210,7 +228,9 @@ def _recount(plants: Reactors, market: Market, rules: Rules, state: _State, rese
     for i in range(count):
         for k in range(outages):
             move(rules, state.placed, state.loads, state.counts, i * outages + k, state.starts[i, k])
-        fuel, over = run_plant(plants, market, i, state.starts[i], state.lengths[i], state.reloads[i], reserve, state.output[i])
+        fuel, over = run_plant(
+            plants, market, i, state.starts[i], state.lengths[i], state.reloads[i], reserve, state.output[i]
+        )
         state.fuel[i, 0], state.fuel[i, 1], cost, excess = fuel, over, cost + fuel, excess + over
         for slot in range(len(state.total)):
             state.total[slot] += state.output[i, slot]
@@ -238,7 +258,13 @@ def _propose(plants: Reactors, market: Market, state: _State, i: int, dated: flo
     for moved in range(k, last + 1):
         starts[moved] = min(state.latest[i, moved], max(state.earliest[i, moved], starts[moved] + shift))
     if uniform(random) < 0.7:
-        energy = (starts[k] - state.starts[i, k]) * plants.pmax[i, 0] * plants.hours[0] * plants.per_week * (0.6 + 0.5 * uniform(random))
+        energy = (
+            (starts[k] - state.starts[i, k])
+            * plants.pmax[i, 0]
+            * plants.hours[0]
+            * plants.per_week
+            * (0.6 + 0.5 * uniform(random))
+        )
         reloads[max(0, k - 1)] += energy * (k > 0)
         reloads[min(outages - 1, last)] -= energy * (1.0 if k else 0.25)
     for later in range(1, outages):

@@ -56,7 +56,7 @@ def _battery(
     full = problem.battery or math.inf
     if problem.battery is None:
         return 0.0, ["charges, but there is no battery"] if charges and any(charges) else []
-    level, energy, faults, slack = full, 0.0, [], _TOLERANCE * full
+    level, energy, faults, slack = full, 0.0, list[str](), _TOLERANCE * full
     for place, node in enumerate(route):
         level -= problem.consumption * legs[place - 1] if place else 0.0
         if level < -slack:

@@ -21,7 +21,9 @@ def random_routing(settings: Settings, seed: int) -> ElectricVRP:
         fields = {
             "coords": np.vstack([rng.uniform(20, 80, (depots, 2)), rng.uniform(0, 100, (n, 2))]).round(2),
             "depots": [Depot(node) for node in range(depots)],
-            "customers": [Customer(depots + k, demand) for k, demand in enumerate(rng.integers(1, 11, n))],
+            "customers": [
+                Customer(depots + k, demand) for k, demand in enumerate(rng.integers(1, 11, int(n)).tolist())
+            ],
             "capacity": 10 + round(5 * math.sqrt(n)),
         }
         problem = with_fleet(build(ElectricVRP, fields, limits), limits)

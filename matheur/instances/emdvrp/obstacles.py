@@ -51,7 +51,7 @@ def _out_of_reach(problem: ElectricVRP, legs: Floats) -> str | None:
     customers, reach = problem.customer_nodes, problem.range * _SURELY
     hop, trip = np.full((2, len(customers)), np.inf)
     for depot in (depot for depot in problem.depots if depot.vehicles != 0):
-        points = [depot.node, *(problem.stations if problem.max_stops != 0 else ())]
+        points = np.array([depot.node, *(problem.stations if problem.max_stops != 0 else ())])
         among = legs[np.ix_(points, points)]
         graph = csgraph_from_dense(np.where(among <= reach, among, np.inf), null_value=np.inf)
         sides = (
@@ -64,7 +64,8 @@ def _out_of_reach(problem: ElectricVRP, legs: Floats) -> str | None:
     if hop.max() > reach:
         name, needed = problem.node_name(customers[hop.argmax()]), hop.max() * problem.consumption
         short = f"{needed - (problem.battery or 0):g} more than the battery holds"
-        return f'customer "{name}" cannot be reached: there and back from the nearest charging points needs {needed:g}, {short}'
+        cause = f"there and back from the nearest charging points needs {needed:g}, {short}"
+        return f'customer "{name}" cannot be reached: {cause}'
     charging = problem.charge_time * problem.consumption * np.maximum(0, trip - problem.range)
     time = trip + charging + problem.at_nodes("service")[customers]
     if problem.max_duration is not None and time.max() > problem.max_duration * _SURELY:

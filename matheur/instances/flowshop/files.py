@@ -54,6 +54,6 @@ def schedule_table(shop: FlowShop, schedule: Schedule) -> Table:
     titles = ("start 1", "end 1", "start 2", "end 2")
     rows = [
         [shop.job_name(job), first, first + shop.times[job, 0], second, second + shop.times[job, 1]]
-        for job, (first, second) in sorted(enumerate(schedule.starts), key=lambda entry: entry[1])
+        for job, (first, second) in sorted(enumerate(schedule.starts), key=lambda entry: tuple(entry[1]))
     ]
     return Table([Column("job"), *(Column(title, format_number) for title in titles)], rows)

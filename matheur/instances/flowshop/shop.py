@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from matheur.core.arrays import Floats
+from matheur.core.arrays import Floats, Index
 from matheur.core.errors import InputError
 from matheur.core.instance import Instance
 from matheur.core.settings import boolean, convert
@@ -47,8 +47,8 @@ class FlowShop(Instance):
     def n(self) -> int:
         return len(self.times)
 
-    def job_name(self, job: int) -> str:
-        return str(job) if self.names is None else self.names[job]
+    def job_name(self, job: Index) -> str:
+        return str(job) if self.names is None else self.names[int(job)]
 
     def __repr__(self) -> str:
         return f"<FlowShop {self.name + ': ' if self.name else ''}{self.n} jobs, period {self.period:g}>"

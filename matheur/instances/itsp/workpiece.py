@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from matheur.core.arrays import Floats, Ints
+from matheur.core.arrays import Floats, Index, Ints
 from matheur.core.errors import InputError
 from matheur.core.instance import Instance
 from matheur.core.settings import boolean, convert
@@ -71,8 +71,8 @@ class IntermittentTSP(Instance):
         """How often the tool must come to each node to finish it without waiting, if it always finds it cold."""
         return np.maximum(1, np.ceil(self.processing / self.max_temperature - 1e-9)).astype(np.int64)
 
-    def node_name(self, node: int) -> str:
-        return str(node) if self.names is None else self.names[node]
+    def node_name(self, node: Index) -> str:
+        return str(node) if self.names is None else self.names[int(node)]
 
     def __repr__(self) -> str:
         return f"<IntermittentTSP {self.name + ': ' if self.name else ''}{self.n} nodes>"

@@ -47,7 +47,9 @@ class Block:
         return values
 
     def rows(self, key: str, count: int, *sizes: int) -> Floats:
-        return np.array([self.parsed(line, text, *sizes)[: min(sizes, default=None)] for line, text in self.texts(count, key)])
+        return np.array(
+            [self.parsed(line, text, *sizes)[: min(sizes, default=None)] for line, text in self.texts(count, key)]
+        )
 
     def row(self, key: str, *sizes: int) -> Floats:
         return self.rows(key, 1, *sizes)[0]

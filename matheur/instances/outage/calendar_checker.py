@@ -20,11 +20,12 @@ def date_violations(problem: OutageProblem, plan: OutagePlan) -> Iterator[str]:
     longest = np.max(problem.outcomes, axis=0)
     for i, k in np.ndindex(problem.shape):
         plant, start, name = problem.nuclear[i], plan.starts[i][k], _named(problem, (i, k))
-        last = problem.weeks - 1 if plant.latest[k] < 0 else min(plant.latest[k], problem.weeks - 1)
+        first, last = max(0, int(plant.earliest[k])), problem.weeks - 1
+        last = last if plant.latest[k] < 0 else min(int(plant.latest[k]), last)
         if start is None and plant.latest[k] >= 0:
             yield f"CT13: {name} is dropped, but has a latest date"
-        if start is not None and not max(0, plant.earliest[k]) <= start <= last:
-            yield f"CT13: {name} starts in week {start}, outside {max(0, plant.earliest[k])} to {last}"
+        if start is not None and not first <= start <= last:
+            yield f"CT13: {name} starts in week {start}, outside {first} to {last}"
         before = plan.starts[i][k - 1]
         if start is not None and k and (before is None or start < before + longest[i, k - 1]):
             yield f"CT13: {name} starts before the previous one has ended"
@@ -80,7 +81,8 @@ def _pair_violations(problem: OutageProblem, plan: OutagePlan, rule: Rule) -> It
             ends = start + lengths[a] + late, other + lengths[b] + other_late
             if (late > 0) + (other_late > 0) <= at_once and not _spaced(rule, start, ends[0], other, ends[1]):
                 when = f", if they overrun by {late} and {other_late} weeks" if late or other_late else ""
-                yield f"CT{rule.type}: {_named(problem, a)} and {_named(problem, b)} break a spacing of {rule.spacing}{when}"
+                both = f"{_named(problem, a)} and {_named(problem, b)}"
+                yield f"CT{rule.type}: {both} break a spacing of {rule.spacing}{when}"
                 break
 
 

@@ -6,7 +6,12 @@ import numpy as np
 
 from matheur.core.arrays import Flags, Floats, Ints
 from matheur.core.verdict import Verdict
-from matheur.instances.outage.calendar_checker import calendar_violations, date_violations, moved_outages, robust_violations
+from matheur.instances.outage.calendar_checker import (
+    calendar_violations,
+    date_violations,
+    moved_outages,
+    robust_violations,
+)
 from matheur.instances.outage.parts import NuclearPlant
 from matheur.instances.outage.system import OutagePlan, OutageProblem, start_weeks
 
@@ -16,7 +21,9 @@ def check_outages(problem: OutageProblem, plan: OutagePlan) -> Verdict:
         return Verdict(None, violations)
     violations = list(calendar_violations(problem, plan))
     if plan.nuclear is None:
-        return Verdict(None, violations or ["the plan has no production, and the planner finds none for its dates and reloads"])
+        return Verdict(
+            None, violations or ["the plan has no production, and the planner finds none for its dates and reloads"]
+        )
     starts, scenarios, costs = start_weeks(problem, plan.starts), len(problem.demand), []
     for outcome, lengths in enumerate(problem.outcomes):
         rows = slice(outcome * scenarios, (outcome + 1) * scenarios)
@@ -60,7 +67,9 @@ def _first(wrong: Flags, text: str, values: Floats, offset: int = 0) -> list[str
 def _thermal(problem: OutageProblem, nuclear: Floats, given: Floats | None) -> tuple[float, list[str]]:
     cost, faults, supplied = 0.0, [], nuclear.copy()
     for scenario, demand in enumerate(problem.demand):
-        low, high, price = (np.array([getattr(plant, key)[scenario] for plant in problem.thermal]) for key in ("pmin", "pmax", "cost"))
+        low, high, price = (
+            np.array([getattr(plant, key)[scenario] for plant in problem.thermal]) for key in ("pmin", "pmax", "cost")
+        )
         if given is None:
             order = np.argsort(price, axis=0)
             low, high, price = (np.take_along_axis(values, order, axis=0) for values in (low, high, price))
@@ -69,7 +78,8 @@ def _thermal(problem: OutageProblem, nuclear: Floats, given: Floats | None) -> t
         else:
             output = given[scenario]
             for j, step in np.argwhere((output < low - problem.tolerance) | (output > high + problem.tolerance))[:1]:
-                faults.append(f"CT2: {problem.thermal[j].name} gives {output[j, step]:g}, outside its limits (scenario {scenario}, step {step})")
+                place = f"scenario {scenario}, step {step}"
+                faults.append(f"CT2: {problem.thermal[j].name} gives {output[j, step]:g}, outside its limits ({place})")
         supplied[scenario] += output.sum(axis=0)
         cost += (price * output * problem.durations).sum() / len(problem.demand)
     surplus = supplied - problem.demand
@@ -79,7 +89,9 @@ def _thermal(problem: OutageProblem, nuclear: Floats, given: Floats | None) -> t
 class _Fuel:
     """One plant in all scenarios. Within the tolerance of a point where the rules switch, either rule will do."""
 
-    def __init__(self, problem: OutageProblem, plant: NuclearPlant, output: Floats, starts: Ints, lengths: Ints) -> None:
+    def __init__(
+        self, problem: OutageProblem, plant: NuclearPlant, output: Floats, starts: Ints, lengths: Ints
+    ) -> None:
         self.problem, self.plant, self.output, self.slack = problem, plant, output, problem.tolerance
         self.stops = np.append(starts[starts < problem.weeks] * problem.steps_per_week, problem.steps)
         self.restarts = np.minimum((starts + lengths) * problem.steps_per_week, problem.steps)
@@ -108,7 +120,9 @@ class _Fuel:
 
     def _reloaded(self, k: int, before: Floats, reloads: Floats) -> Floats:
         plant = self.plant
-        return (plant.ratio[k] - 1) / plant.ratio[k] * (before - plant.threshold[k]) + reloads[k] + plant.threshold[k + 1]
+        return (
+            (plant.ratio[k] - 1) / plant.ratio[k] * (before - plant.threshold[k]) + reloads[k] + plant.threshold[k + 1]
+        )
 
     def _misstated(self, stated: Floats, burnt: Floats, reloads: Floats) -> Iterator[str]:
         """Step by step, since a file's rounding adds up over a campaign."""
@@ -118,11 +132,18 @@ class _Fuel:
             expected[:, stop + 1] = self._reloaded(k, stated[:, stop], reloads)
         wrong = np.abs(stated - expected) > self.slack * (2 + np.append(0, self.problem.durations))
         for number in (8, 9, 10):
-            yield from _first(wrong & (rule == number), f"CT{number}: the stock of {self.plant.name} should be <>", expected)
+            yield from _first(
+                wrong & (rule == number), f"CT{number}: the stock of {self.plant.name} should be <>", expected
+            )
 
     def _campaign(self, cycle: int, steps: slice) -> Iterator[str]:
         plant, slack, epsilon = self.plant, self.slack, self.problem.epsilon
-        output, stock, pmax, hours = self.output[:, steps], self.stock[:, steps], plant.pmax[steps], self.problem.durations[steps]
+        output, stock, pmax, hours = (
+            self.output[:, steps],
+            self.stock[:, steps],
+            plant.pmax[steps],
+            self.problem.durations[steps],
+        )
         free, threshold = output <= pmax + slack, plant.threshold[cycle]
         if self.problem.rules == "relaxed":
             yield from _first(~free, f"CT5: {plant.name} gives <>, more than its pmax", output, steps.start)
@@ -131,7 +152,9 @@ class _Fuel:
         due = np.interp(stock, *plant.profiles[cycle][::-1].T) * pmax
         imposed = (np.abs(output - due) <= epsilon * due + slack) & (stock >= due * hours - slack)
         imposed |= (output <= slack) & (stock < due * hours + slack)
-        yield from _first(~free & ~below & (above | ~imposed), f"CT5: {plant.name} gives <>, more than its pmax", output, steps.start)
+        yield from _first(
+            ~free & ~below & (above | ~imposed), f"CT5: {plant.name} gives <>, more than its pmax", output, steps.start
+        )
         yield from _first(below & ~imposed, f"CT6: {plant.name} gives <>, off its profile", output, steps.start)
         spared = ((pmax - output) * hours * (above | (~below & ~imposed))).sum(axis=1, keepdims=True)
         text = f"CT12: {plant.name} modulates by <> in a campaign, more than {plant.modulation[cycle]:.10g}"

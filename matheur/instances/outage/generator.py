@@ -7,6 +7,7 @@ rules are as tight as the planted calendar allows.
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
@@ -28,7 +29,9 @@ def random_system(settings: Settings, seed: int) -> OutageProblem:
 
 def planted_system(settings: Settings, seed: int) -> tuple[OutageProblem, OutagePlan]:
     rng = np.random.default_rng(seed)
-    sizes = (settings.get(key, size) for key, size in zip(_DIMENSIONS, SIZES[settings.get("size", "small")], strict=True))
+    sizes = (
+        settings.get(key, size) for key, size in zip(_DIMENSIONS, SIZES[settings.get("size", "small")], strict=True)
+    )
     n, thermal, scenarios, outages, weeks, per_week = sizes
     if weeks < 4 * (outages + 1) or (n + 3 * thermal) * scenarios * weeks * per_week > MAX_OUTPUTS:
         raise InputError(f"weeks must be at least 4 × (campaigns + 1), and all series at most {MAX_OUTPUTS:,} numbers")
@@ -42,7 +45,10 @@ def planted_system(settings: Settings, seed: int) -> tuple[OutageProblem, Outage
         running[i, start * per_week : (start + lengths[i, k]) * per_week] = False
     demand = _demand(pmax.sum(axis=0).mean(), time, per_week, scenarios, rng)
     output = (pmax * running) * np.minimum(1, demand / np.maximum(1, (pmax * running).sum(axis=0)))[:, None]
-    made = [_plant(i, pmax[i] * running[i], pmax[i], output[:, i], starts[i], lengths[i], per_week, cycle, rng) for i in range(n)]
+    made = [
+        _plant(i, pmax[i] * running[i], pmax[i], output[:, i], starts[i], lengths[i], per_week, cycle, rng)
+        for i in range(n)
+    ]
     fields = {
         "weeks": weeks,
         "durations": np.full(len(time), 168 / per_week),
@@ -52,7 +58,9 @@ def planted_system(settings: Settings, seed: int) -> tuple[OutageProblem, Outage
         "constraints": list(_rules(starts, lengths, pmax, running, weeks, rng)),
     }
     options = {key: value for key, value in settings.items() if key not in _DIMENSIONS}
-    return build(OutageProblem, fields, options), OutagePlan(starts.tolist(), np.array([reloads for _, reloads in made]), output)
+    return build(OutageProblem, fields, options), OutagePlan(
+        starts.tolist(), np.array([reloads for _, reloads in made]), output
+    )
 
 
 def _drift(shape: tuple[int, ...], memory: float, rng: np.random.Generator) -> Floats:
@@ -94,7 +102,11 @@ def _plant(
     needed = np.add.reduceat(np.append(possible, 0), edges) * hours
     spared = np.add.reduceat(np.pad(possible - output, ((0, 0), (0, 1))), edges, axis=1).max(axis=0) * hours
     usual = float(pmax.mean() * 168 * cycle * 0.85)
-    threshold, reloads, reach = round(0.2 * usual), np.ceil(np.append(needed[1:-1], max(needed[-1], usual))), round(cycle / 5)
+    threshold, reloads, reach = (
+        round(0.2 * usual),
+        np.ceil(np.append(needed[1:-1], max(needed[-1], usual))),
+        round(cycle / 5),
+    )
     surplus = 4 * spared.max() + 10
     plant = NuclearPlant(
         name=f"nuclear_{number}",
@@ -118,16 +130,22 @@ def _plant(
     return replace(plant, latest=np.where(plant.latest * per_week < len(pmax), plant.latest, -1)), reloads
 
 
-def _rules(starts: Ints, lengths: Ints, pmax: Floats, running: Ints, weeks: int, rng: np.random.Generator) -> Iterator[Rule]:
+def _rules(
+    starts: Ints, lengths: Ints, pmax: Floats, running: Ints, weeks: int, rng: np.random.Generator
+) -> Iterator[Rule]:
     n, ends, per_week = len(starts), starts + lengths, pmax.shape[1] // weeks
     sites = max(1, round(n / 3))
     for site in range(sites if n > 1 else 0):
         plants = list(range(site, n, sites))
-        pairs = [(a, b) for a, b in itertools.combinations(itertools.product(plants, range(starts.shape[1])), 2) if a[0] != b[0]]
+        pairs = [
+            (a, b)
+            for a, b in itertools.combinations(itertools.product(plants, range(starts.shape[1])), 2)
+            if a[0] != b[0]
+        ]
         first = int(rng.integers(weeks))
         inside = [(a, b) for a, b in pairs if all(starts[c] <= first + weeks // 6 and ends[c] > first for c in (a, b))]
 
-        def least(gap: Callable[..., int], among: list, most: int) -> int:
+        def least(gap: Callable[..., Any], among: list, most: int) -> int:
             return int(min([most, *(gap(a, b) for a, b in among)]))
 
         def between(a: tuple[int, int], b: tuple[int, int]) -> int:
@@ -143,7 +161,13 @@ def _rules(starts: Ints, lengths: Ints, pmax: Floats, running: Ints, weeks: int,
         plants = everyone[team :: max(1, n // 10)]
         offsets, spans = rng.integers(0, 2, lengths[plants].shape), np.maximum(1, lengths[plants] // 2)
         begun = np.arange(weeks)[:, None] - (starts[plants] + offsets).ravel()
-        yield Rule(19, plants, limit=max(1, ((begun >= 0) & (begun < spans.ravel())).sum(axis=1).max()), offsets=offsets, lengths=spans)
+        yield Rule(
+            19,
+            plants,
+            limit=max(1, ((begun >= 0) & (begun < spans.ravel())).sum(axis=1).max()),
+            offsets=offsets,
+            lengths=spans,
+        )
     for summer in range(min(26, weeks // 2), weeks, 52):
         yield Rule(20, everyone, first=summer, limit=(~running[:, summer * per_week]).sum() + 1)
     yield Rule(21, everyone, first=0, last=weeks - 1, limit=np.ceil(offline.max() + 0.08 * pmax.sum(axis=0).mean()))

@@ -17,7 +17,9 @@ WEEKS = integer(-10 * MAX_WEEKS, 10 * MAX_WEEKS)
 
 def require_shape(what: str, array: Floats, *shape: int) -> Floats:
     if array.shape != shape:
-        raise InputError(f"{what} must hold {' × '.join(map(str, shape))} numbers, not {' × '.join(map(str, array.shape)) or 1}")
+        raise InputError(
+            f"{what} must hold {' × '.join(map(str, shape))} numbers, not {' × '.join(map(str, array.shape)) or 1}"
+        )
     return array
 
 
@@ -74,12 +76,23 @@ class NuclearPlant:
     profiles: Sequence[Floats]
 
     def __post_init__(self) -> None:
-        assign(self, name=str(self.name), pmax=amounts("pmax", self.pmax), lengths=week_array("lengths", self.lengths, 1))
+        assign(
+            self, name=str(self.name), pmax=amounts("pmax", self.pmax), lengths=week_array("lengths", self.lengths, 1)
+        )
         assign(self, **{key: convert(key, amount, getattr(self, key)) for key in ("stock", "fuel_price")})
         count = require_shape("lengths", self.lengths, max(1, self.lengths.size)).size
         for key in ("earliest", "latest"):
             assign(self, **{key: require_shape(key, week_array(key, getattr(self, key), -1), count)})
-        for key in ("min_reload", "max_reload", "reload_cost", "ratio", "max_before", "max_after", "threshold", "modulation"):
+        for key in (
+            "min_reload",
+            "max_reload",
+            "reload_cost",
+            "ratio",
+            "max_before",
+            "max_after",
+            "threshold",
+            "modulation",
+        ):
             size = count + (key in ("threshold", "modulation"))
             assign(self, **{key: require_shape(key, amounts(key, getattr(self, key)), size)})
         if (self.ratio < 1).any() or (self.min_reload > self.max_reload).any():

@@ -17,7 +17,9 @@ from matheur.instances.text import looks_like_json, parse_json, read_text
 
 def merit_order(problem: OutageProblem, scenario: int) -> tuple[Floats, Floats, Floats, Floats]:
     """By rank and step: each thermal plant's number, least output, further capacity and price, the cheapest first."""
-    low, high, price = (np.array([getattr(plant, key)[scenario] for plant in problem.thermal]) for key in ("pmin", "pmax", "cost"))
+    low, high, price = (
+        np.array([getattr(plant, key)[scenario] for plant in problem.thermal]) for key in ("pmin", "pmax", "cost")
+    )
     order = np.argsort(price, axis=0, kind="stable")
     low, spare, price = (np.take_along_axis(values, order, axis=0) for values in (low, high - low, price))
     return order, low, spare, price
@@ -28,14 +30,19 @@ def thermal_outputs(problem: OutageProblem, plan: OutagePlan, scenario: int) -> 
     if plan.thermal is not None:
         return plan.thermal[scenario]
     order, low, spare, _ = merit_order(problem, scenario)
-    needed, outputs = problem.demand[scenario] - plan.nuclear[scenario].sum(axis=0) - low.sum(axis=0), np.empty(low.shape)
+    needed, outputs = (
+        problem.demand[scenario] - plan.nuclear[scenario].sum(axis=0) - low.sum(axis=0),
+        np.empty(low.shape),
+    )
     np.put_along_axis(outputs, order, low + np.clip(needed - spare.cumsum(axis=0) + spare, 0, spare), axis=0)
     return outputs
 
 
 def fuel_stocks(problem: OutageProblem, plan: OutagePlan, scenario: int) -> Floats:
     assert plan.nuclear is not None
-    stocks = problem.of_plants("stock")[:, None] - np.pad(plan.nuclear[scenario] * problem.durations, ((0, 0), (1, 0))).cumsum(axis=1)
+    stocks = problem.of_plants("stock")[:, None] - np.pad(
+        plan.nuclear[scenario] * problem.durations, ((0, 0), (1, 0))
+    ).cumsum(axis=1)
     for (i, k), reload in np.ndenumerate(plan.reloads):
         if (start := plan.starts[i][k]) is not None:
             plant, step = problem.nuclear[i], start * problem.steps_per_week
@@ -51,14 +58,19 @@ def plan_text(problem: OutageProblem, result: Result) -> str:
     main = [
         "team_identifier matheur",
         f"solution_time_date {datetime.datetime.now():%d/%m/%y %H:%M:%S}",
-        f"solution_running_time {result.runtime // 3600:02.0f}:{result.runtime // 60 % 60:02.0f}:{result.runtime % 60 // 1:02.0f}",
+        f"solution_running_time {str(datetime.timedelta(seconds=round(result.runtime))).zfill(8)}",
         f"data_set {one_word(result.instance)}",
         line_text("cost", result.objective),
     ]
     outages, outputs = [], []
     for i, name in enumerate(names):
         dates = [-1 if start is None else start for start in plan.starts[i]]
-        outages += [f"name {name}", f"index {i}", line_text("outage_dates", dates), line_text("reloaded_fuel", plan.reloads[i])]
+        outages += [
+            f"name {name}",
+            f"index {i}",
+            line_text("outage_dates", dates),
+            line_text("reloaded_fuel", plan.reloads[i]),
+        ]
     for s in range(len(problem.demand)):
         rows = enumerate(zip(problem.thermal, thermal_outputs(problem, plan, s), strict=True))
         thermal, nuclear = [line_text(f"name {one_word(plant.name)}", j, row) for j, (plant, row) in rows], []
@@ -66,7 +78,9 @@ def plan_text(problem: OutageProblem, result: Result) -> str:
             nuclear += [line_text(f"name {names[i]}", i, plan.nuclear[s, i]), line_text("fuel_variation", stocks[:-1])]
             nuclear.append(line_text("remaining_fuel_at_the_end", stocks[-1]))
         outputs += [f"scenario {s}", block_text("type1_plants", *thermal), block_text("type2_plants", *nuclear)]
-    return "\n".join([block_text("main", *main), block_text("outages", *outages), block_text("power_output", *outputs), ""])
+    return "\n".join(
+        [block_text("main", *main), block_text("outages", *outages), block_text("power_output", *outputs), ""]
+    )
 
 
 def read_plan(problem: OutageProblem, path: PathLike, text: str) -> OutagePlan:
@@ -76,7 +90,10 @@ def read_plan(problem: OutageProblem, path: PathLike, text: str) -> OutagePlan:
     thermal, nuclear = power.children("type1_plants"), power.children("type2_plants")
     if not len(thermal) == len(nuclear) == len(problem.demand):
         raise power.error(f"expected the outputs of both kinds of plant in {len(problem.demand)} scenarios")
-    stocks = [np.hstack([b.rows("fuel_variation", plants, steps), b.rows("remaining_fuel_at_the_end", plants, 1)]) for b in nuclear]
+    stocks = [
+        np.hstack([b.rows("fuel_variation", plants, steps), b.rows("remaining_fuel_at_the_end", plants, 1)])
+        for b in nuclear
+    ]
     return OutagePlan(
         calendar.rows("outage_dates", plants, outages)[order].tolist(),
         calendar.rows("reloaded_fuel", plants, outages)[order],
@@ -87,7 +104,12 @@ def read_plan(problem: OutageProblem, path: PathLike, text: str) -> OutagePlan:
 
 
 def _outputs(block: Block, plants: int, steps: int) -> Floats:
-    rows = np.array([block.parsed(line, " ".join(text.split(maxsplit=1)[1:]), steps + 1) for line, text in block.texts(plants, "name")])
+    rows = np.array(
+        [
+            block.parsed(line, " ".join(text.split(maxsplit=1)[1:]), steps + 1)
+            for line, text in block.texts(plants, "name")
+        ]
+    )
     if (rows[:, 0] != np.arange(plants)).any():
         raise block.error("the plants must come in the order of their indices")
     return rows[:, 1:]

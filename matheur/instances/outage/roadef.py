@@ -41,7 +41,9 @@ def from_roadef(path: PathLike, text: str, settings: Settings) -> Fields:
         "durations": main.row("durations", steps),
         "demand": main.rows("demand", scenarios, steps),
         "thermal": [_made(ThermalPlant, block, _thermal(block, scenarios, steps)) for block in plants[1]],
-        "nuclear": [_made(NuclearPlant, b, _nuclear(b, outages, steps, windows[:, i])) for i, b in enumerate(plants[2])],
+        "nuclear": [
+            _made(NuclearPlant, b, _nuclear(b, outages, steps, windows[:, i])) for i, b in enumerate(plants[2])
+        ],
         "constraints": [_made(Rule, block, _rule(block, kind, outages)) for kind in rules for block in rules[kind]],
     }
 
@@ -63,7 +65,10 @@ def _made(kind: type, block: Block, fields: Fields) -> Any:
 
 
 def _thermal(block: Block, scenarios: int, steps: int) -> Fields:
-    return {"name": block.texts(1, "name")[0][1], **{key: block.rows(key, scenarios, steps) for key in ("pmin", "pmax", "cost")}}
+    return {
+        "name": block.texts(1, "name")[0][1],
+        **{key: block.rows(key, scenarios, steps) for key in ("pmin", "pmax", "cost")},
+    }
 
 
 def _nuclear(block: Block, outages: int, steps: int, window: Any) -> Fields:
@@ -80,7 +85,9 @@ def _nuclear(block: Block, outages: int, steps: int, window: Any) -> Fields:
         "latest": window[1],
         "threshold": np.append(block.number("current_campaign_stock_threshold"), thresholds),
         "modulation": np.append(block.number("current_campaign_max_modulus"), block.row("max_modulus", outages)),
-        "profiles": [one.row("decrease_profile", 2 * one.whole("profile_points", low=1)).reshape(-1, 2) for one in profiles],
+        "profiles": [
+            one.row("decrease_profile", 2 * one.whole("profile_points", low=1)).reshape(-1, 2) for one in profiles
+        ],
         **{field: block.row(key, outages) for key, field in _BY_OUTAGE.items()},
     }
 
@@ -109,7 +116,12 @@ def roadef_text(problem: OutageProblem) -> str:
     """The format has no place for `rules`, stability or robustness; those are settings when reading."""
     dated = np.argwhere((problem.of_plants("earliest") >= 0) | (problem.of_plants("latest") >= 0)).tolist()
     rules = {kind: [rule for rule in problem.constraints if rule.type == kind] for kind in range(14, 22)}
-    sizes = {"timesteps": problem.steps, "weeks": problem.weeks, "campaigns": problem.shape[1], "scenario": len(problem.demand)}
+    sizes = {
+        "timesteps": problem.steps,
+        "weeks": problem.weeks,
+        "campaigns": problem.shape[1],
+        "scenario": len(problem.demand),
+    }
     sizes |= {"epsilon": problem.epsilon, "powerplant1": len(problem.thermal), "powerplant2": len(problem.nuclear)}  # type: ignore[dict-item]
     sizes |= {"constraint13": len(dated), **{f"constraint{kind}": len(own) for kind, own in rules.items()}}
     series = line_text("durations", problem.durations), *(line_text("demand", row) for row in problem.demand)
@@ -117,30 +129,49 @@ def roadef_text(problem: OutageProblem) -> str:
     blocks += [block_text("powerplant", *_thermal_lines(plant, j)) for j, plant in enumerate(problem.thermal)]
     blocks += [block_text("powerplant", *_nuclear_lines(plant, i)) for i, plant in enumerate(problem.nuclear)]
     for index, (i, k) in enumerate(dated):
-        dates = f"earliest_stop_time {problem.nuclear[i].earliest[k]}", f"latest_stop_time {problem.nuclear[i].latest[k]}"
+        dates = (
+            f"earliest_stop_time {problem.nuclear[i].earliest[k]}",
+            f"latest_stop_time {problem.nuclear[i].latest[k]}",
+        )
         blocks.append(block_text("constraint", "type 13", f"index {index}", f"powerplant {i}", f"campaign {k}", *dates))
     for kind, own in rules.items():
-        blocks += [block_text("constraint", f"type {kind}", f"index {n}", *_rule_lines(rule)) for n, rule in enumerate(own)]
+        blocks += [
+            block_text("constraint", f"type {kind}", f"index {n}", *_rule_lines(rule)) for n, rule in enumerate(own)
+        ]
     return "\n".join([*blocks, ""])
 
 
 def _thermal_lines(plant: ThermalPlant, index: int) -> Iterator[str]:
     scenarios, steps = plant.pmin.shape
-    yield from (f"name {one_word(plant.name)}", "type 1", f"index {index}", f"scenario {scenarios}", f"timesteps {steps}")
+    yield from (
+        f"name {one_word(plant.name)}",
+        "type 1",
+        f"index {index}",
+        f"scenario {scenarios}",
+        f"timesteps {steps}",
+    )
     yield from (line_text(key, getattr(plant, key)[s]) for s in range(scenarios) for key in ("pmin", "pmax", "cost"))
 
 
 def _nuclear_lines(plant: NuclearPlant, index: int) -> Iterator[str]:
     by_outage = [line_text(key, getattr(plant, field)) for key, field in _BY_OUTAGE.items()]
     yield from (f"name {one_word(plant.name)}", "type 2", f"index {index}", line_text("stock", plant.stock))
-    yield from (f"campaigns {len(plant.lengths)}", by_outage[0], line_text("current_campaign_max_modulus", plant.modulation[0]))
+    yield from (
+        f"campaigns {len(plant.lengths)}",
+        by_outage[0],
+        line_text("current_campaign_max_modulus", plant.modulation[0]),
+    )
     yield from (line_text("max_modulus", plant.modulation[1:]), *by_outage[1:4])
     yield line_text("current_campaign_stock_threshold", plant.threshold[0])
     yield from (line_text("stock_threshold", plant.threshold[1:], plant.threshold[-1]), line_text("pmax", plant.pmax))
     yield from (*by_outage[4:], line_text("fuel_price", plant.fuel_price))
     for k, profile in enumerate(plant.profiles, start=-1):
         points = f"profile_points {len(profile)}", line_text("decrease_profile", profile)
-        yield block_text("profile", f"campaign_profile {k}", *points) if k >= 0 else block_text("current_campaign_profile", *points)
+        yield (
+            block_text("profile", f"campaign_profile {k}", *points)
+            if k >= 0
+            else block_text("current_campaign_profile", *points)
+        )
 
 
 def _rule_lines(rule: Rule) -> list[str]:
@@ -149,6 +180,12 @@ def _rule_lines(rule: Rule) -> list[str]:
         return [members, f"spacing {rule.spacing}", *[f"start {rule.first}", f"end {rule.last}"] * (rule.type == 15)]
     if rule.type == 19:
         uses = zip(rule.plants, rule.offsets, rule.lengths, strict=True)
-        periods = [block_text("period", f"powerplant {i}", line_text("start", a), line_text("duration", b)) for i, a, b in uses]
+        periods = [
+            block_text("period", f"powerplant {i}", line_text("start", a), line_text("duration", b)) for i, a, b in uses
+        ]
         return [limit, members, *periods]
-    return [f"week {rule.first}", members, limit] if rule.type == 20 else [members, f"startend {rule.first} {rule.last}", limit]
+    return (
+        [f"week {rule.first}", members, limit]
+        if rule.type == 20
+        else [members, f"startend {rule.first} {rule.last}", limit]
+    )

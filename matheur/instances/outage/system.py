@@ -12,7 +12,15 @@ from matheur.core.arrays import Floats, Ints
 from matheur.core.errors import InputError, located
 from matheur.core.instance import Instance
 from matheur.core.settings import convert, integer, one_of, real
-from matheur.instances.outage.parts import MAX_WEEKS, NuclearPlant, Rule, ThermalPlant, assign, require_shape, week_array
+from matheur.instances.outage.parts import (
+    MAX_WEEKS,
+    NuclearPlant,
+    Rule,
+    ThermalPlant,
+    assign,
+    require_shape,
+    week_array,
+)
 from matheur.instances.reading import records
 from matheur.instances.values import amount, amounts, float_array, listed, whole_numbers
 
@@ -72,11 +80,17 @@ class OutageProblem(Instance):
             nuclear=records(NuclearPlant, "nuclear", self.nuclear),
             constraints=records(Rule, "constraints", self.constraints),
             epsilon=convert("epsilon", real(0, 1), self.epsilon),
-            **{key: convert(key, OPTIONS[key], getattr(self, key)) for key in OPTIONS if getattr(self, key) is not None},
+            **{
+                key: convert(key, OPTIONS[key], getattr(self, key)) for key in OPTIONS if getattr(self, key) is not None
+            },
         )
         self._check_shapes()
         longer = week_array("prolongation", self.prolongation, 0)
-        self._assign(prolongation=require_shape("prolongation", longer, *self.shape) if longer.ndim else np.full(self.shape, longer))
+        self._assign(
+            prolongation=require_shape("prolongation", longer, *self.shape)
+            if longer.ndim
+            else np.full(self.shape, longer)
+        )
         if self.baseline is not None:
             self._assign(baseline=_calendar("baseline", getattr(self.baseline, "starts", self.baseline)))
             if [len(row) for row in self.baseline] != [self.shape[1]] * self.shape[0]:
@@ -106,11 +120,12 @@ class OutageProblem(Instance):
             raise InputError("stability needs a plan to compare with; set baseline")
         if self.uncertainty != "none" and self.rules != "relaxed":
             raise InputError("the two-stage robust model needs rules=relaxed; under the full rules, set violation_cost")
-        uncertain = np.count_nonzero(self.prolongation)
+        uncertain = int(np.count_nonzero(self.prolongation))
         count = math.comb(uncertain, min(uncertain, self.budget)) if self.uncertainty == "cardinality" else 1
         if count > MAX_OUTCOMES or count * self.demand.size * len(self.nuclear) > MAX_OUTPUTS:
             limits = f"{MAX_OUTCOMES} outcomes and {MAX_OUTPUTS:,} outputs"
-            raise InputError(f"a plan would need {count:,} outcomes of {self.demand.size * len(self.nuclear):,} outputs; the limits are {limits}")
+            needed = f"{count:,} outcomes of {self.demand.size * len(self.nuclear):,} outputs"
+            raise InputError(f"a plan would need {needed}; the limits are {limits}")
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -134,7 +149,9 @@ class OutageProblem(Instance):
         lengths, uncertain = self.of_plants("lengths"), np.flatnonzero(self.prolongation)
         count = {"none": 0, "worst": len(uncertain)}.get(self.uncertainty, min(self.budget, len(uncertain)))
         numbers = np.arange(lengths.size).reshape(self.shape)
-        return [lengths + self.prolongation * np.isin(numbers, late) for late in itertools.combinations(uncertain, count)]
+        return [
+            lengths + self.prolongation * np.isin(numbers, late) for late in itertools.combinations(uncertain, count)
+        ]
 
     def __repr__(self) -> str:
         counts = f"{len(self.nuclear)} nuclear plants, {len(self.demand)} scenarios, {self.weeks} weeks"
@@ -157,7 +174,11 @@ class OutagePlan:
 
     def __post_init__(self) -> None:
         given = (key for key in ("reloads", "nuclear", "thermal", "stocks") if getattr(self, key) is not None)
-        assign(self, starts=_calendar("starts", self.starts), **{key: float_array(key, getattr(self, key)) for key in given})
+        assign(
+            self,
+            starts=_calendar("starts", self.starts),
+            **{key: float_array(key, getattr(self, key)) for key in given},
+        )
 
     def __repr__(self) -> str:
         return f"<OutagePlan starts={self.starts}>"

@@ -7,6 +7,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -50,7 +51,7 @@ class _Graph:
         self.problem, self.model, self.use = problem, model, list(model.use.values())
         self.links: list[Link] = model.links
         self.customers, self.depots = list(model.customers), problem.depot_nodes.tolist()
-        self.into, self.out, self.pairs = (defaultdict(list) for _ in range(3))
+        self.into, self.out, self.pairs = (defaultdict[Any, list[int]](list) for _ in range(3))
         for a, link in enumerate(self.links):
             for table, key in ((self.into, link.head), (self.out, link.tail), (self.pairs, link[:2])):
                 table[key].append(a)
@@ -84,7 +85,7 @@ class _Graph:
         @model.Constraint([d for d in depots if limits[d].capacity is not None and demand.any()])
         def depot_capacity(model: Model, d: int) -> Relation:
             unit = demand.max()
-            return sum(demand[k] / unit * model.home[k, d] for k in self.customers) <= limits[d].capacity / unit  # type: ignore[operator]
+            return sum(demand[k] / unit * model.home[k, d] for k in self.customers) <= limits[d].capacity / unit
 
     def _flow(self, name: str, gain: Callable[[int], Relation], most: Callable[[int, int], Relation]) -> Model:
         """What has gathered on leaving each customer: `gain` more than arrived there, and at most `most`."""

@@ -23,11 +23,19 @@ class Dates:
         model.stays_started = pyo.Constraint(weeks, rule=lambda _, i, k, w: self._rises(i, k, w))
         self._add_order()
         low, high = problem.of_plants("min_reload") / energy_unit, problem.of_plants("max_reload") / energy_unit
-        model.CT7_least = pyo.Constraint(self.outages, rule=lambda _, i, k: model.reload[i, k] >= low[i, k] * self.done(i, k))
-        model.CT7_most = pyo.Constraint(self.outages, rule=lambda _, i, k: model.reload[i, k] <= high[i, k] * self.done(i, k))
+        model.CT7_least = pyo.Constraint(
+            self.outages, rule=lambda _, i, k: model.reload[i, k] >= low[i, k] * self.done(i, k)
+        )
+        model.CT7_most = pyo.Constraint(
+            self.outages, rule=lambda _, i, k: model.reload[i, k] <= high[i, k] * self.done(i, k)
+        )
         self._add_scheduling_rules()
         prices = problem.of_plants("reload_cost") * energy_unit
-        self.cost = sum(prices[outage] * model.reload[outage] for outage in self.outages) + self._stability() + self._robustness()
+        self.cost = (
+            sum(prices[outage] * model.reload[outage] for outage in self.outages)
+            + self._stability()
+            + self._robustness()
+        )
 
     def by(self, i: int, k: int, week: int) -> Relation:
         """Whether the outage has begun by that week. The running campaign's has; one past the last never does."""
@@ -53,7 +61,9 @@ class Dates:
             for i, k in self.outages
             for w in range(self.earliest[i][k], min(weeks, self.latest[i][k - 1] + longest[i, k - 1]) if k else 0)
         ]
-        self.model.CT13 = pyo.Constraint(tight, rule=lambda _, i, k, w: stated(self.by(i, k, w) <= self.by(i, k - 1, w - longest[i, k - 1])))
+        self.model.CT13 = pyo.Constraint(
+            tight, rule=lambda _, i, k, w: stated(self.by(i, k, w) <= self.by(i, k - 1, w - longest[i, k - 1]))
+        )
 
     def _add_scheduling_rules(self) -> None:
         rows = {kind: pyo.ConstraintList() for kind in range(14, 22)}
@@ -69,14 +79,18 @@ class Dates:
                     rows[kind].add(stated(self.within(conflict.a, *one) + self.within(conflict.b, *other) <= 1))
         for load in self.calendar.loads():
             scale = max(term[3] for term in load.terms)
-            rows[load.rule].add(stated(sum(term[3] / scale * self.within(*term[:3]) for term in load.terms) <= load.limit / scale))
+            rows[load.rule].add(
+                stated(sum(term[3] / scale * self.within(*term[:3]) for term in load.terms) <= load.limit / scale)
+            )
 
     def _stability(self) -> Relation:
         problem = self.problem
         if problem.baseline is None:
             return 0
         weeks = enumerate(start_weeks(problem, problem.baseline).ravel().tolist())
-        kept = (self.within(n, week, week) if week != problem.weeks else 1 - self.within(n, 0, week) for n, week in weeks)
+        kept = (
+            self.within(n, week, week) if week != problem.weeks else 1 - self.within(n, 0, week) for n, week in weeks
+        )
         moved = len(self.outages) - sum(kept)
         self.model.max_moves = pyo.Constraint(expr=stated(problem.max_moves is None or moved <= problem.max_moves))
         return problem.move_cost * moved
@@ -91,10 +105,15 @@ class Dates:
         def overrun(model: Model, n: int, w: int) -> Relation:
             pair = pairs[n]
             one = self.within(pair.a, max(pair.a_first, w - pair.low + 1), min(pair.a_last, w))
-            return model.too_close[n, w] >= one + self.within(pair.b, max(pair.b_first, w - pair.high + 1), min(pair.b_last, w)) - 1
+            return (
+                model.too_close[n, w]
+                >= one + self.within(pair.b, max(pair.b_first, w - pair.high + 1), min(pair.b_last, w)) - 1
+            )
 
         violations = sum(model.too_close.values())
-        model.max_violations = pyo.Constraint(expr=stated(problem.max_violations is None or violations <= problem.max_violations))
+        model.max_violations = pyo.Constraint(
+            expr=stated(problem.max_violations is None or violations <= problem.max_violations)
+        )
         return problem.violation_cost * violations
 
 

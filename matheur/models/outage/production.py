@@ -33,7 +33,9 @@ def most_nuclear(problem: OutageProblem, earliest: Ints, latest: Ints) -> Floats
     return power.sum(axis=0) * (1 + overdrive(problem)[0])
 
 
-def add_production(block: Model, dates: Dates, supply: Supply, grid: Grid, scenarios: Sequence[int], lengths: Ints) -> Relation:
+def add_production(
+    block: Model, dates: Dates, supply: Supply, grid: Grid, scenarios: Sequence[int], lengths: Ints
+) -> Relation:
     """Gives the pool's mean cost."""
     problem, periods = dates.problem, range(dates.problem.steps // grid.steps)
     pmax = problem.of_plants("pmax").reshape(len(lengths), -1, grid.steps)
@@ -47,13 +49,21 @@ def add_production(block: Model, dates: Dates, supply: Supply, grid: Grid, scena
     by_period: list[list[tuple[int, int, int]]] = [[] for _ in periods]
     for key in running:
         by_period[key[2]].append(key)
-    bands = {(p, b): band for p in periods for b, band in enumerate(supply.bands(scenarios, range(p * grid.steps, (p + 1) * grid.steps), grid.bands))}
+    bands = {
+        (p, b): band
+        for p in periods
+        for b, band in enumerate(supply.bands(scenarios, range(p * grid.steps, (p + 1) * grid.steps), grid.bands))
+    }
     offers = [(*key, n) for key, band in bands.items() for n in range(len(band.sizes))]
     share, allowances = overdrive(problem)
     block.thermal = pyo.Var(offers, bounds=lambda _, p, b, n: (0, bands[p, b].sizes[n] / grid.unit))
     block.nuclear = pyo.Var(list(bands), within=pyo.NonNegativeReals)
-    block.extra = pyo.Var(list(bands), bounds=lambda _, p, b: (0, share * pmax[:, p].sum(axis=0).max() * bands[p, b].hours / grid.unit))
-    block.extra_fuel = pyo.Var(list(np.ndindex(allowances.shape)), bounds=lambda _, i, k: (0, allowances[i, k] / grid.unit))
+    block.extra = pyo.Var(
+        list(bands), bounds=lambda _, p, b: (0, share * pmax[:, p].sum(axis=0).max() * bands[p, b].hours / grid.unit)
+    )
+    block.extra_fuel = pyo.Var(
+        list(np.ndindex(allowances.shape)), bounds=lambda _, i, k: (0, allowances[i, k] / grid.unit)
+    )
     block.extra_is_burnt = pyo.Constraint(expr=sum(block.extra.values()) == sum(block.extra_fuel.values()))
 
     @block.Constraint(list(bands))
@@ -63,20 +73,30 @@ def add_production(block: Model, dates: Dates, supply: Supply, grid: Grid, scena
 
     @block.Constraint(periods)
     def nuclear_total(block: Model, p: int) -> Relation:
-        return sum(block.nuclear[p, b] for b in range(grid.bands) if (p, b) in bands) == sum(block.output[key] for key in by_period[p])
+        return sum(block.nuclear[p, b] for b in range(grid.bands) if (p, b) in bands) == sum(
+            block.output[key] for key in by_period[p]
+        )
 
     if len(bands) > len(periods):
         peak = pmax.max(axis=2) * 168 / grid.unit
         block.power = pyo.Var(periods, within=pyo.NonNegativeReals)
-        block.available = pyo.Constraint(periods, rule=lambda _, p: block.power[p] == sum(peak[key[0], p] * running[key] for key in by_period[p]))
-        block.within_power = pyo.Constraint(list(bands), rule=lambda _, p, b: block.nuclear[p, b] <= bands[p, b].hours / 168 * block.power[p])
+        block.available = pyo.Constraint(
+            periods, rule=lambda _, p: block.power[p] == sum(peak[key[0], p] * running[key] for key in by_period[p])
+        )
+        block.within_power = pyo.Constraint(
+            list(bands), rule=lambda _, p, b: block.nuclear[p, b] <= bands[p, b].hours / 168 * block.power[p]
+        )
     spent = sum(bands[p, b].prices[n] * grid.unit * block.thermal[p, b, n] for p, b, n in offers)
     worth = _add_fuel(block, dates, grid.unit)
-    _add_profile_losses(block, dates, {key: energy[key[0], key[2]] * state for key, state in running.items()}, grid.unit)
+    _add_profile_losses(
+        block, dates, {key: energy[key[0], key[2]] * state for key, state in running.items()}, grid.unit
+    )
     return spent + sum(band.paid for band in bands.values()) - worth
 
 
-def _add_profile_losses(block: Model, dates: Dates, possible: dict[tuple[int, int, int], Relation], unit: float) -> None:
+def _add_profile_losses(
+    block: Model, dates: Dates, possible: dict[tuple[int, int, int], Relation], unit: float
+) -> None:
     lines = {(i, k): list(losses(dates.problem, dates.problem.nuclear[i], k)) for i, k in block.left}
     unused: dict[tuple[int, int], list[Relation]] = {campaign: [] for campaign in lines if lines[campaign]}
     for key in (key for key in possible if key[:2] in unused):
@@ -86,13 +106,18 @@ def _add_profile_losses(block: Model, dates: Dates, possible: dict[tuple[int, in
 
     @block.Constraint([(i, k, n) for i, k in unused for n in range(len(lines[i, k]))])
     def CT6_loss(block: Model, i: int, k: int, n: int) -> Relation:
-        final = block.left[i, k] + (block.carried[i, k] if (i, k) in block.carried else 0)
+        final = block.left[i, k] + _carried(block, i, k)
         return block.unused[i, k] >= lines[i, k][n][0] / unit * dates.done(i, k - 1) - lines[i, k][n][1] * final
+
+
+def _carried(block: Model, i: int, k: int) -> Relation:
+    return 0 if (i, k) not in block.carried else block.carried[i, k]  # noqa: SIM401
 
 
 def _running(dates: Dates, lengths: Ints, grid: Grid) -> dict[tuple[int, int, int], Relation]:
     """Whether plant i is in campaign k in period p, where it may be. Campaign k follows outage k − 1."""
-    (plants, outages), running = dates.problem.shape, {}
+    plants, outages = dates.problem.shape
+    running: dict[tuple[int, int, int], Relation] = {}
     per_week, weeks = dates.problem.steps_per_week // grid.steps, dates.problem.weeks
     for i, k in np.ndindex(plants, outages + 1):
         length = int(lengths[i, k - 1]) if k else 0
@@ -116,11 +141,13 @@ def _add_fuel(block: Model, dates: Dates, unit: float) -> Relation:
         if k == 0:
             return plant.stock / unit
         renewed = (plant.threshold[k] - plant.kept[k - 1] * plant.threshold[k - 1]) / unit
-        return plant.kept[k - 1] * block.carried[i, k - 1] + dates.model.reload[i, k - 1] + renewed * dates.done(i, k - 1)
+        return (
+            plant.kept[k - 1] * block.carried[i, k - 1] + dates.model.reload[i, k - 1] + renewed * dates.done(i, k - 1)
+        )
 
     @block.Constraint(campaigns)
     def CT9(block: Model, i: int, k: int) -> Relation:
-        return initial(i, k) - sum(burnt[i, k]) == block.left[i, k] + (block.carried[i, k] if (i, k) in block.carried else 0)
+        return initial(i, k) - sum(burnt[i, k]) == block.left[i, k] + _carried(block, i, k)
 
     @block.Constraint(campaigns)
     def left_by_the_last(block: Model, i: int, k: int) -> Relation:
@@ -128,6 +155,10 @@ def _add_fuel(block: Model, dates: Dates, unit: float) -> Relation:
         return block.left[i, k] <= most / unit * (dates.done(i, k - 1) - dates.done(i, k))
 
     before, after = problem.of_plants("max_before") / unit, problem.of_plants("max_after") / unit
-    block.CT11_before = pyo.Constraint(dates.outages, rule=lambda _, i, k: block.carried[i, k] <= before[i, k] * dates.done(i, k))
-    block.CT11_after = pyo.Constraint(dates.outages, rule=lambda _, i, k: stated(initial(i, k + 1) <= after[i, k] * dates.done(i, k)))
+    block.CT11_before = pyo.Constraint(
+        dates.outages, rule=lambda _, i, k: block.carried[i, k] <= before[i, k] * dates.done(i, k)
+    )
+    block.CT11_after = pyo.Constraint(
+        dates.outages, rule=lambda _, i, k: stated(initial(i, k + 1) <= after[i, k] * dates.done(i, k))
+    )
     return sum(problem.nuclear[i].fuel_price * unit * block.left[i, k] for i, k in campaigns)

@@ -17,7 +17,10 @@ def overdrive(problem: OutageProblem) -> tuple[float, Floats]:
         return 0.0, np.zeros((problem.shape[0], problem.shape[1] + 1))
     top = max(1.0, (1 + problem.epsilon) * max(p[:, 1].max() for plant in problem.nuclear for p in plant.profiles))
     widths = [
-        [(_ceiling(problem, plant, k) > 1).mean() * threshold + top * _longest_step(problem, plant) for k, threshold in enumerate(plant.threshold)]
+        [
+            (_ceiling(problem, plant, k) > 1).mean() * threshold + top * _longest_step(problem, plant)
+            for k, threshold in enumerate(plant.threshold)
+        ]
         for plant in problem.nuclear
     ]
     return top - 1, (1 - 1 / top) * np.array(widths)
@@ -46,7 +49,10 @@ def losses(problem: OutageProblem, plant: NuclearPlant, campaign: int) -> Iterat
     if problem.rules == "relaxed" or not starts_above:
         return
     ceiling, cell = _ceiling(problem, plant, campaign), threshold / _CELLS
-    rates, lag = np.clip(1 / np.maximum(ceiling, 1e-3) - 1, 0, None), _longest_step(problem, plant) * max(1.0, ceiling[0])
+    rates, lag = (
+        np.clip(1 / np.maximum(ceiling, 1e-3) - 1, 0, None),
+        _longest_step(problem, plant) * max(1.0, ceiling[0]),
+    )
     for number in range(_CELLS // 12, _CELLS, _CELLS // 6):
         if rates[number] > 0:
             yield cell * rates[:number].sum() + rates[number] * (threshold - lag - number * cell), rates[number]

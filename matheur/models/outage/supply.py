@@ -38,9 +38,13 @@ class Supply:
             useful = np.clip(needed - cheaper, 0, spare) - forced
             usual = needed - 0.85 * most_nuclear
             marginal = np.take_along_axis(price, np.maximum(0, (cheaper < usual).sum(axis=0) - 1)[None], axis=0)[0]
-            rank = np.where(usual > 0, marginal, price.min()) + 1e-3 * np.abs(price).mean() * usual / (demand.max() or 1)
+            rank = np.where(usual > 0, marginal, price.min()) + 1e-3 * np.abs(price).mean() * usual / (
+                demand.max() or 1
+            )
             cells.append((needed - forced.sum(axis=0), ((low + forced) * price).sum(axis=0), rank, useful.T, price.T))
-        self.needed, self.paid, self.rank, self.sizes, self.prices = (np.array(part) for part in zip(*cells, strict=True))
+        self.needed, self.paid, self.rank, self.sizes, self.prices = (
+            np.array(part) for part in zip(*cells, strict=True)
+        )
 
     def bands(self, scenarios: Sequence[int], steps: Sequence[int], count: int) -> Iterator[Band]:
         rows, columns = np.repeat(scenarios, len(steps)), np.tile(steps, len(scenarios))

@@ -27,7 +27,8 @@ def outage_model(problem: OutageProblem, detail: str) -> Model:
     pools = [scenarios] if detail == "mean" else [[scenario] for scenario in scenarios]
     model.production = pyo.Block(range(len(outcomes)), range(len(pools)))
     costs = [
-        sum(add_production(model.production[o, n], dates, supply, grid, pool, lengths) for n, pool in enumerate(pools)) / len(pools)
+        sum(add_production(model.production[o, n], dates, supply, grid, pool, lengths) for n, pool in enumerate(pools))
+        / len(pools)
         for o, lengths in enumerate(outcomes)
     ]
     model.calendar_cost = pyo.Expression(expr=dates.cost)

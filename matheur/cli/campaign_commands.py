@@ -1,0 +1,43 @@
+"""The commands for experiments."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import matheur as mh
+from matheur.cli import options as o
+from matheur.cli.output import INTERRUPTED, NO_SOLUTION, require_outputs, show
+
+
+def bench(
+    campaign: Annotated[Path, Argument(metavar="CAMPAIGN.toml", help="Instances, methods, seeds and limits.")],
+    store: Annotated[Path, Option(metavar="FILE", help="The SQLite file that keeps each finished run.")],
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Runs at once; by default as many as the cores allow.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    retry_failed: Annotated[bool, Option("--retry-failed", help="Do failed runs again.")] = False,
+    as_json: o.AsJson = False,
+) -> None:
+    """Run instances × methods × seeds. The same command resumes where it stopped."""
+    tally = mh.bench(campaign, store, jobs=jobs, scheduler=scheduler, retry_failed=retry_failed)
+    show(tally, tally, as_json)
+    raise typer.Exit(INTERRUPTED if tally.interrupted else NO_SOLUTION if tally.failed else 0)
+
+
+def report(
+    store: Annotated[Path, Argument(metavar="STORE", help="A store of `matheur bench`.")],
+    output: Annotated[Path | None, Option(metavar="FILE", help="Save the report as one HTML page.")] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Save a row for each run.")] = None,
+    latex: Annotated[Path | None, Option(metavar="FILE", help="Save the tables as LaTeX.")] = None,
+    as_json: o.AsJson = False,
+) -> None:
+    """Compare the methods of a campaign."""
+    require_outputs(output, csv, latex, inputs=[store])
+    made = mh.report(store)
+    show(made, [result.to_dict() for result in made.results()] if as_json else None, as_json)
+    for path, write in ((output, made.save), (csv, made.to_csv), (latex, made.to_latex)):
+        if path is not None:
+            write(path)

@@ -1,0 +1,22 @@
+"""Starting a module of this package in a process of its own."""
+
+import os
+import subprocess
+import sys
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def start_child(module: str) -> subprocess.Popen[bytes]:
+    """A fresh interpreter, not a `multiprocessing` child, so notebooks and unguarded scripts can use it."""
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", module],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        # Ctrl-C must reach only the parent, which may still want the child's last answer.
+        # In a group of its own, a paused process also gets the hang-up signal if the parent is killed.
+        process_group=0 if os.name == "posix" else None,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )

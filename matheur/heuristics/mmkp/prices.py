@@ -1,0 +1,98 @@
+"""Prices of the resources, and what picks look like at those prices.
+
+At temperature T a group picks an item with a chance proportional to exp((profit − price of its weights) / T). Newton's
+method finds the prices at which the mean use meets the capacities. As T falls they approach the LP's duals.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matheur.core.arrays import Floats, Ints
+from matheur.core.run import Run
+from matheur.instances.mmkp.knapsack import Items, Knapsack
+
+
+class Market(NamedTuple):
+    """Items and capacities in units of a typical weight of each resource. `grains` is what a whole weight of 1 comes
+    to, or 0 where weights are not whole.
+    """
+
+    items: Items
+    capacities: Floats
+    grains: Floats
+
+    @property
+    def owners(self) -> Ints:
+        return np.repeat(np.arange(len(self.items.starts) - 1), np.diff(self.items.starts))
+
+    def values(self, prices: Floats) -> tuple[Floats, Floats]:
+        """How much each item is worse than its group's best at these prices, and the worth of those best."""
+        net = self.items.profits - np.einsum("ik,k->i", self.items.weights, prices)
+        best = np.maximum.reduceat(net, self.items.starts[:-1])
+        return best[self.owners] - net, best
+
+    def bound(self, prices: Floats) -> float:
+        return float(self.values(prices)[1].sum() + (prices * self.capacities).sum())
+
+    def chances(self, prices: Floats, temperature: float) -> tuple[Floats, float]:
+        """Also the smoothed bound."""
+        regrets, best = self.values(prices)
+        odds = np.exp(-np.minimum(regrets / temperature, 60))
+        sums = np.add.reduceat(odds, self.items.starts[:-1])
+        return odds / sums[self.owners], (best + temperature * np.log(sums)).sum() + (prices * self.capacities).sum()
+
+    def moments(self, chances: Floats) -> tuple[Floats, Floats]:
+        """Each group's mean use, and each item's distance from it, weighted by the root of its chance."""
+        means = np.add.reduceat(self.items.weights * chances[:, None], self.items.starts[:-1])
+        return means, (self.items.weights - means[self.owners]) * np.sqrt(chances)[:, None]
+
+    def balanced(self, prices: Floats, temperature: float, slack: float, run: Run) -> Floats:
+        """`slack` is how much profit each resource should leave unused, in units of the temperature."""
+        barrier = slack * temperature
+        chances, smooth = self.chances(prices, temperature)
+        for _ in range(30):
+            means, spread = self.moments(chances)
+            gradient, spread = self.capacities - means.sum(axis=0) - barrier / prices, spread[chances > 1e-9]
+            step = -np.linalg.lstsq(
+                np.einsum("ik,il->kl", spread, spread) / temperature + np.diag(barrier / prices**2), gradient
+            )[0]
+            if -gradient @ step < 1e-3 * temperature or run.stopped:
+                break
+            value, length = (
+                smooth - barrier * np.log(prices).sum(),
+                min(1.0, 3 / np.abs(step / prices).max(), 0.9 / max(1e-9, (-step / prices).max())),
+            )
+            for _ in range(20):
+                tried = prices + length * step
+                chances, smooth = self.chances(tried, temperature)
+                if smooth - barrier * np.log(tried).sum() < value:
+                    break
+                length /= 2
+            prices = np.minimum(tried, 1e12 * temperature)
+        return prices
+
+
+def market_of(knapsack: Knapsack) -> Market:
+    """Capacities that no pick can reach are cut back, which keeps all prices in a sane range."""
+    starts, profits, weights = knapsack.items
+    unit = np.where(weights.any(axis=0), weights.mean(axis=0), 1.0)
+    whole = ~(weights % 1).any(axis=0)
+    capacities = np.where(whole, np.floor(knapsack.capacities * (1 + 1e-10)), knapsack.capacities)
+    most = np.maximum.reduceat(weights, starts[:-1]).sum(axis=0)
+    capacities = np.minimum(capacities, 2 * most + np.ceil(10 * unit))
+    return Market(Items(starts, profits.copy(), weights / unit), capacities / unit, whole / unit)
+
+
+def profit_scale(market: Market) -> float:
+    starts, profits, _ = market.items
+    return float((np.maximum.reduceat(profits, starts[:-1]) - np.minimum.reduceat(profits, starts[:-1])).mean()) or 1.0
+
+
+def lp_prices(market: Market, run: Run, coldest: float = 1e-3) -> Floats:
+    scale = profit_scale(market)
+    prices, temperature = np.full(len(market.capacities), scale / len(market.capacities)), scale
+    while temperature > coldest * scale:
+        temperature /= 4
+        prices = market.balanced(prices, temperature, 1.0, run)
+    return prices

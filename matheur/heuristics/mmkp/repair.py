@@ -1,0 +1,55 @@
+"""A first pick that fits, which can be hard to find when capacities are tight."""
+
+import numpy as np
+
+from matheur.core.arrays import Floats, Ints
+from matheur.core.run import Run
+from matheur.heuristics.jit import below, lean, random_state, uniform
+from matheur.heuristics.mmkp.prices import Market
+
+_ROUNDS = 30
+
+
+def repaired(market: Market, prices: Floats, run: Run) -> list[int] | None:
+    """From the best items at these prices, change items to lessen the overuse, which is made ever dearer."""
+    starts, _, weights = market.items
+    regrets = market.values(prices)[0]
+    choice, state = np.lexsort((regrets, market.owners))[starts[:-1]], random_state(run.rng)
+    over, pressure = weights[choice].sum(axis=0) - market.capacities * (1 + 1e-12), prices + prices.mean() / 10
+    for _ in range(_ROUNDS):
+        if _change_items(starts, regrets, weights, choice, over, pressure, min(200 * len(regrets), 200_000), state):
+            return (choice - starts[:-1]).tolist()
+        if run.stopped:
+            break
+        pressure = pressure * np.where(over > 0, 2.5, 1.3)
+    return None
+
+
+@lean
+def _change_items(
+    starts: Ints,
+    regrets: Floats,
+    weights: Floats,
+    choice: Ints,
+    over: Floats,
+    pressure: Floats,
+    moves: int,
+    state: Ints,
+) -> bool:
+    noise = 0.0
+    for k in range(len(over)):
+        noise += 0.03 * pressure[k] / len(over)
+    for _ in range(moves):
+        group, fits = below(state, len(choice)), True
+        old, new = choice[group], starts[group] + below(state, starts[group + 1] - starts[group])
+        change = regrets[new] - regrets[old]
+        for k in range(len(over)):
+            fits &= over[k] <= 0
+            change += pressure[k] * (max(0.0, over[k] + weights[new, k] - weights[old, k]) - max(0.0, over[k]))
+        if fits:
+            return True
+        if change < -noise * np.log(1 - uniform(state)):
+            choice[group] = new
+            for k in range(len(over)):
+                over[k] += weights[new, k] - weights[old, k]
+    return False

@@ -1,0 +1,194 @@
+import json
+import signal
+import socket
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+import psutil
+import pytest
+
+import matheur as mh
+from matheur.harness.campaigns import local
+from matheur.harness.campaigns.store import sole_writer
+
+TINY = """
+iterations = 1
+seeds = [1, 2]
+methods = ["heuristic", "vns"]
+[[instances]]
+problem = "flowshop"
+paths = ["data/*.csv"]
+set = { period = 10, start = "spt" }
+"""
+SLOW = """
+time_limit = 0.5
+seeds = [1, 2, 3, 4, 5, 6, 7, 8]
+methods = ["vns"]
+[[instances]]
+problem = "flowshop"
+generate = { n = 12, seeds = [1] }
+"""
+
+
+@pytest.fixture
+def campaign(tmp_path, write):
+    (tmp_path / "data").mkdir()
+    write("time1,time2\n3,4\n5,6", "data/a.csv")
+    write("time1,time2\n1,2", "data/b'; DROP TABLE runs; --.csv")
+    return write(TINY, "c.toml")
+
+
+def rows(store):
+    """Each run's row number, which a second run of the same job would change."""
+    try:
+        with closing(sqlite3.connect(f"file:{store}?mode=rw", uri=True)) as connection:
+            return connection.execute("SELECT rowid, seed FROM runs WHERE error IS NULL").fetchall()
+    except sqlite3.OperationalError:
+        return []
+
+
+def wait_until(condition):
+    for _ in range(3000):
+        if condition():
+            return
+        time.sleep(0.05)
+    pytest.fail("it never happened")
+
+
+def gone(processes):
+    def alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(map(alive, processes))
+
+
+def test_only_new_and_changed_runs_are_done(cli, campaign, write, tmp_path):
+    """The report then shows the changed file's runs alone, with their solutions."""
+    store = tmp_path / "s.db"
+    assert json.loads(cli("bench", campaign, "--store", store, "--json", "--jobs=999")[1])["finished"] == 8
+    assert mh.bench(campaign, store).finished == 0
+    write("time1,time2\n1,1", "data/a.csv")
+    assert (mh.bench(campaign, store).finished, len(rows(store))) == (4, 12)
+    frame = mh.report(store).to_frame()
+    assert frame.groupby("instance").objective.agg(list).tolist() == [[2] * 4, [3] * 4]
+    assert all(mh.check(result.data, result).objective == result.objective for result in mh.report(store).results())
+    assert {row["settings"].get("start") for row in json.loads(cli("report", store, "--json")[1])} == {"spt", None}
+
+
+def test_other_limits_are_other_methods(campaign, write, tmp_path):
+    """They must not be averaged together."""
+    mh.bench(campaign, tmp_path / "s.db", jobs=1)
+    mh.bench(write(TINY.replace("iterations = 1", "iterations = 2"), "c.toml"), tmp_path / "s.db", jobs=1)
+    assert {"vns iterations=1", "vns iterations=2"} < set(mh.report(tmp_path / "s.db").to_frame().method)
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
+@pytest.mark.parametrize(("stop", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+def test_a_stopped_campaign_resumes(write, tmp_path, stop, status):
+    """Nothing is lost or run twice, and no worker stays."""
+    campaign, store = write(SLOW, "c.toml"), tmp_path / "s.db"
+    code = "import signal; signal.signal(2, signal.default_int_handler); from matheur.cli.app import main; main()"
+    process = subprocess.Popen(
+        [sys.executable, "-c", code, "bench", campaign, "--store", store, "--jobs=1"], stdout=subprocess.DEVNULL
+    )
+    wait_until(lambda: rows(store))
+    workers = psutil.Process(process.pid).children(recursive=True)
+    process.send_signal(getattr(signal, stop))
+    assert (process.wait(), bool(workers)) == (status, True)
+    wait_until(lambda: gone(workers))
+    before, tally = rows(store), mh.bench(campaign, store)
+    assert 0 < len(before) == tally.stored_before == 8 - tally.finished < 8
+    assert rows(store)[: len(before)] == before
+    assert sorted(seed for _, seed in rows(store)) == list(range(1, 9))
+
+
+def test_a_crash_is_recorded_and_the_rest_go_on(cli, campaign, tmp_path, monkeypatch):
+    """Here the first run counts as hung, and its process is killed."""
+    run, store = local.Worker.run, tmp_path / "s.db"
+
+    def hang_once(worker, job, subject):
+        monkeypatch.setattr(local.Worker, "run", run)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(local, "_PATIENCE_SECONDS", -1e9)
+            return run(worker, job, subject)
+
+    monkeypatch.setattr(local.Worker, "run", hang_once)
+    status, out, _ = cli("bench", campaign, "--store", store, "--jobs=1")
+    assert (status, "the process ended" in out, len(rows(store))) == (1, True, 7)
+    assert mh.report(store, tmp_path / "r.html").to_frame().status.tolist().count("failed") == 1
+    assert (mh.bench(campaign, store).finished, mh.bench(campaign, store, retry_failed=True).failed) == (0, 0)
+
+
+def test_a_cluster_survives_the_loss_of_a_worker(write, tmp_path):
+    """A real scheduler and two workers on loopback, whose working folder holds none of the campaign's files."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    address, store = f"tcp://127.0.0.1:{port}", tmp_path / "s.db"
+
+    def start(*arguments, **options):
+        return subprocess.Popen(
+            [sys.executable, "-m", *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
+        )
+
+    quiet = "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"
+    scheduler = start("distributed.cli.dask_scheduler", f"--port={port}", *quiet, cwd=elsewhere)
+    workers = [
+        start("distributed.cli.dask_worker", address, "--nthreads=1", "--no-nanny", *quiet, cwd=elsewhere)
+        for _ in range(2)
+    ]
+    try:
+        client = start("matheur", "bench", write(SLOW, "c.toml"), "--store", store, "--scheduler", address)
+        wait_until(lambda: rows(store) and psutil.Process(workers[0].pid).children())
+        children, midway = psutil.Process(workers[0].pid).children(), len(rows(store))
+        workers[0].kill()
+        assert (client.wait(120), midway < 8) == (0, True)
+        assert sorted(seed for _, seed in rows(store)) == list(range(1, 9))
+        wait_until(lambda: gone(children))
+    finally:
+        for process in (client, *workers, scheduler):
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("seeds", "seed", 'did you mean "seeds"'),
+        ('"vns"', '"vsn"', r'instances\[0\].*did you mean "vns"'),
+        ("period", "perod", 'did you mean "period"'),
+        ("data/", "dta/", "no file"),
+        ("iterations = 1", "iterations = ", "line 2"),
+        ("iterations = 1", "threads = 999", "cores"),
+        ("[1, 2]", "[]", "seeds"),
+    ],
+)
+def test_mistakes_are_found_before_any_run(campaign, write, tmp_path, old, new, words):
+    """They name their place."""
+    with pytest.raises(mh.InputError, match=words):
+        mh.bench(write(TINY.replace(old, new), "c.toml"), tmp_path / "s.db")
+    assert not rows(tmp_path / "s.db")
+
+
+def test_other_files_are_never_taken_for_a_store(campaign, tmp_path):
+    """Nor is a store that a newer matheur or another campaign is using."""
+    with closing(sqlite3.connect(tmp_path / "other.db")) as connection:
+        connection.execute("CREATE TABLE mine (x)")
+    with closing(sqlite3.connect(tmp_path / "newer.db")) as connection:
+        connection.executescript(
+            f"CREATE TABLE t (x); PRAGMA application_id = {int.from_bytes(b'mthr')}; PRAGMA user_version = 2"
+        )
+    for name, words in (("c.toml", "not a database"), ("other.db", "not a store"), ("newer.db", "format 2")):
+        before = (tmp_path / name).read_bytes()
+        with pytest.raises(mh.InputError, match=words):
+            mh.bench(campaign, tmp_path / name)
+        assert (tmp_path / name).read_bytes() == before
+    with sole_writer(tmp_path / "s.db"), pytest.raises(mh.InputError, match="another campaign"):
+        mh.bench(campaign, tmp_path / "s.db")
