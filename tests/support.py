@@ -6,12 +6,16 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
 
 import matheur as mh
 from matheur.core.ledger import Ledger
 from matheur.core.run import Run
 from matheur.problems.methods import methods_of
 from matheur.problems.registry import problem_named, problem_of
+
+# How many random cases a test tries; HYPOTHESIS_PROFILE=thorough raises it.
+ROUNDS = settings().max_examples
 
 
 def small_cases(problem):

@@ -12,6 +12,8 @@ from matheur.core.run import Run
 from matheur.mip.driver import Exchange, Outcome, solve_matrix
 from matheur.mip.matrix import Matrix
 
+_LP_ROUNDS = 60
+
 
 class _Block:
     """One second stage, as an LP in which the first stage is fixed."""
@@ -46,7 +48,7 @@ def benders(
 ) -> str:
     """Minimise the first stage's cost plus that of the dearest block. A block is its columns, costs and constant.
 
-    Gives optimal, infeasible or limit. One iteration is one master problem.
+    Gives optimal, infeasible or limit. One iteration is one whole-number master problem.
     """
     unit, width = max(np.abs(cost).max() for _, cost, _ in blocks) or 1.0, int(first.sum())
     stages = [_Block(matrix, first, own, cost / unit) for own, cost, _ in blocks]
@@ -64,8 +66,8 @@ def benders(
         rows=sparse.hstack([own_rows.rows[:, first], sparse.csr_array((own_rows.height, 1))], format="csr"),
     )
     # The first cuts come cheaply from the master's LP.
-    relaxed = True
-    while run.continues():
+    relaxed, cheap_rounds = True, _LP_ROUNDS
+    while not run.stopped if relaxed else run.continues():
         answer = solve_matrix(
             master.relaxed() if relaxed else master,
             run.part(),
@@ -89,5 +91,6 @@ def benders(
             exchange.on_solution(whole)
         if master.height == height and not relaxed:
             return "optimal"
-        relaxed = relaxed and master.height > height
+        cheap_rounds -= 1
+        relaxed = relaxed and master.height > height and cheap_rounds > 0
     return "limit"

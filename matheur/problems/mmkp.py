@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from matheur.bounds.mmkp import search_picks
 from matheur.core.run import Run
 from matheur.core.settings import Setting, integer, real
 from matheur.gpu.knapsack import GpuSubProblems
@@ -27,10 +28,11 @@ _RANDOM = (
 )
 # With more groups in doubt than this, a search tree moves the bound by next to nothing.
 _MOST_OPEN_GROUPS = 45
+_MOST_ITEMS_TO_SEARCH = 20_000
 
 
 def _bound(knapsack: Knapsack, run: Run) -> None:
-    """The Lagrangian bound; then HiGHS, on the items that a better pick could hold."""
+    """The Lagrangian bound; then a search of our own, and last HiGHS on the items that a better pick could hold."""
     market = market_of(knapsack)
     prices = lp_prices(market, run, coldest=1e-5)
     bound, incumbent, starts = market.bound(prices), run.objective or 0.0, knapsack.items.starts[:-1]
@@ -38,7 +40,11 @@ def _bound(knapsack: Knapsack, run: Run) -> None:
     run.offer_bound(float(np.floor(bound + 1e-9 * abs(bound) + 1e-6)) if whole else bound)
     allowed = market.values(prices)[0] <= bound - incumbent + 1e-9 * abs(bound)
     allowed[knapsack.numbers(run.solution.choice)] = True
-    if not run.stopped and (np.add.reduceat(allowed, starts, dtype=np.int64) > 1).sum() <= _MOST_OPEN_GROUPS:
+    if (np.add.reduceat(allowed, starts, dtype=np.int64) > 1).sum() > _MOST_OPEN_GROUPS:
+        return
+    if not run.stopped and len(allowed) <= _MOST_ITEMS_TO_SEARCH:
+        search_picks(knapsack, market, prices, run.part(seconds=min(60, 0.6 * run.remaining)))
+    if not run.stopped:
         from matheur.models.mmkp import among
 
         solve_model(among(allowed, left_out=incumbent), knapsack, run)

@@ -97,7 +97,7 @@ def by_units(problem: OutageProblem, run: Run) -> None:
             options={"mip_rel_gap": 1e-4},
         )
         values[columns] = (values if found.values is None else found.values)[columns].round()
-    repair(search, np.where(matrix.integer, values, np.nan), run, _seconds(run, 1))
+    repair(search, values if matrix.admits(values) else np.where(matrix.integer, values, np.nan), run, _seconds(run, 1))
     if run.solution is None and not run.stopped:
         run.note("the greedy construction found no calendar that the planner can use; try auto")
 

@@ -51,7 +51,7 @@ def rows(store):
 
 
 def wait_until(condition):
-    for _ in range(3000):
+    for _ in range(1800):
         if condition():
             return
         time.sleep(0.05)

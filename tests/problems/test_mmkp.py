@@ -81,7 +81,7 @@ def test_each_layout_gives_the_same_instance(write, text, settings):
     assert knapsack.items.weights.tolist() == [[1, 3], [0, 1], [2, 2], [5, 4]]
 
 
-@pytest.mark.parametrize("name", ["I01", "I02", "I05", "I06"])
+@pytest.mark.parametrize("name", ["I01", "I02", "I03", "I04", "I05", "I06"])
 def test_published_optima_are_proven(data, name):
     """Two have fractional profits."""
     assert_proves(mh.solve(mh.read("mmkp", data / "mmkp" / name), time_limit=60), known_value(data, f"mmkp/{name}"))

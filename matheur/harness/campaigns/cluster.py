@@ -60,6 +60,7 @@ def run_on_cluster(
     except (OSError, ValueError):
         raise InputError(f"no Dask scheduler answers at {address}") from None
     waiting, running = list(reversed(jobs)), dict[Any, Job]()
+    answered = threading.Event()
     with client:
         while waiting or running:
             try:
@@ -70,9 +71,10 @@ def run_on_cluster(
                 ) from None
             while waiting and len(running) < room:
                 job = waiting.pop()
-                running[client.submit(run_on_worker, json.dumps([job, subject_of(job)]), pure=False)] = job
-            with contextlib.suppress(TimeoutError):
-                distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+                running[future := client.submit(run_on_worker, json.dumps([job, subject_of(job)]), pure=False)] = job
+                future.add_done_callback(lambda _: answered.set())
+            answered.wait(1)
+            answered.clear()
             yield None
             for future in [future for future in running if future.done()]:
                 job = running.pop(future)

@@ -1,0 +1,175 @@
+"""What holds for every reader."""
+
+import contextlib
+import csv
+import gzip
+import io
+import json
+import random
+import re
+import tracemalloc
+from dataclasses import replace
+
+import openpyxl
+import pytest
+
+import matheur as mh
+from matheur.core.jsonable import jsonable
+from matheur.harness.saving import instance_json
+from matheur.problems.registry import problem_names
+from tests.instances.samples import DOCUMENTS, SAMPLES, SMALL, TABLES
+from tests.support import ROUNDS
+
+RESAVED = {
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "code page": lambda text: text.encode("cp1252"),
+    "CRLF": lambda text: text.replace("\n", "\r\n"),
+    "CR": lambda text: text.replace("\n", "\r"),
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "blank lines": lambda text: "\n" + text.replace("\n", "\n\n"),
+}
+
+
+def _workbook(text):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Export of the week"])
+    for row in csv.reader(io.StringIO(text)):
+        book.active.append([float(cell) if re.fullmatch(r"[\d.]+", cell) else cell or None for cell in row])
+    book.create_sheet("empty")
+    book.save(data)
+    return data.getvalue()
+
+
+RETYPED = {
+    "title": lambda text: "Export, as of Monday\n,,\n" + text,
+    "header": lambda text: text.partition("\n")[0].replace(",", " , ").replace("time", "TIME_").replace("name", "Name") + "\n" + text.partition("\n")[2],
+    "column order": lambda text: "\n".join(",".join([*line.split(",")[1:], line.split(",")[0]]) for line in text.splitlines()),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "xlsx": _workbook,
+}
+
+
+def _content(write, sample, change=lambda text: text):
+    problem, text, settings = SAMPLES[sample]
+    return instance_json(mh.read(problem, write(change(text)), **settings))
+
+
+@pytest.mark.parametrize("sample", SAMPLES)
+def test_a_file_saved_another_way_is_the_same_instance(write, sample):
+    """Accented names included."""
+    for form, change in (RESAVED | (RETYPED if sample in TABLES else {})).items():
+        assert _content(write, sample, change) == _content(write, sample), form
+
+
+_WORDS = ["", "nan", "inf", "-1", "0", "1e400", "1e29", "1.5", "1000000000", "x", "\n", ",", '"', "\0", "-", "2", "é"]
+_VALUES = [None, True, -1, 0, 0.5, 10**9, 10**30, float("nan"), "", "x", [], [[]], [1], [[1, 2]], [None], {}, {"a": 1}]
+
+
+def mutated_text(text, rng):
+    parts = re.split(r"([\s,:;]+)", text) if rng.random() < 0.7 else text.splitlines(keepends=True)
+    place = rng.randrange(len(parts))
+    parts[place : rng.choice([place + 1] * 9 + [None])] = rng.choice([[rng.choice(_WORDS)]] * 3 + [[], [parts[place]] * 2])
+    return "".join(parts)
+
+
+def mutated_document(value, rng):
+    if not isinstance(value, dict | list) or not value or rng.random() < 0.15:
+        return rng.choice(_VALUES)
+    copy, key = value.copy(), rng.choice(list(value) if isinstance(value, dict) else range(len(value)))
+    copy[key] = mutated_document(value[key], rng)
+    if rng.random() < 0.1:
+        del copy[key]
+    return copy
+
+
+@contextlib.contextmanager
+def ours_or_none(file):
+    try:
+        yield
+    except mh.InputError as error:
+        assert str(error).startswith(str(file)) and "\n" not in str(error)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("sample", SAMPLES)
+def test_a_damaged_instance_gives_an_instance_or_our_error(write, sample):
+    """One line, which names the file."""
+    (problem, text, settings), rng = SAMPLES[sample], random.Random(sample)
+    for _ in range(12 * ROUNDS):
+        as_document = sample in DOCUMENTS and rng.random() < 0.8
+        file = write(json.dumps(mutated_document(json.loads(text), rng)) if as_document else mutated_text(text, rng))
+        with ours_or_none(file):
+            assert isinstance(mh.read(problem, file, **settings), mh.Instance)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("problem", problem_names())
+def test_a_damaged_solution_gives_a_verdict_or_our_error(write, tmp_path, problem):
+    """One that the checker refuses is refused as a start too, before any kernel sees it."""
+    instance = mh.generate("emdvrp", n=3, depots=1) if problem == "emdvrp" else SMALL[problem]
+    result, rng = mh.solve(instance, "heuristic", iterations=5), random.Random(problem)
+    published = {"itsp": ["TYPE: TOUR\nTOUR_SECTION\n1\n3\n2\n-1\n"], "emdvrp": ["9\n1 1 9 9 0 2 3 4 0\n", "9\n0,1,2,3,0,\n"]}.get(problem, [])
+    for name in {"emdvrp": ["own.sol"], "outage": ["own.txt"]}.get(problem, []):
+        mh.save(result, tmp_path / name)
+        published.append((tmp_path / name).read_text())
+    for _ in range(12 * ROUNDS):
+        as_text = published and rng.random() < 0.5
+        file = write(mutated_text(rng.choice(published), rng) if as_text else json.dumps(mutated_document(jsonable(result.solution), rng)))
+        with ours_or_none(file):
+            if not mh.check(instance, file).feasible:
+                with pytest.raises(mh.InputError, match="infeasible"):
+                    mh.solve(instance, "heuristic", initial=file)
+
+
+@pytest.mark.parametrize("problem", problem_names())
+def test_another_problems_file_is_refused(cli, write, problem):
+    """As are a missing and an empty one. Each with one line and status 2."""
+    others = [text for other, text, _ in SAMPLES.values() if other.removeprefix("robust-") != problem.removeprefix("robust-")]
+    for text in ["", *others]:
+        status, out, err = cli("solve", problem, write(text), "--iterations=1")
+        assert (status, out, err.count("\n"), "input.txt" in err) == (2, "", 1, True), text
+    assert cli("solve", problem, "absent.txt")[::2] == (2, "error: absent.txt: no such file\n")
+
+
+@pytest.mark.parametrize("problem", problem_names())
+def test_giants_are_refused_in_little_memory(write, problem):
+    """Headers that claim a billion, a gzip bomb, and JSON nested a million deep."""
+    billion = "1000000000"
+    claims = [f"{billion}\n1 2\n", f"2 1 {billion} 1\n0 9\n", f"{billion} {billion} 2\n1 1\n1 1 1\n"]
+    claims += [f"DIMENSION: {billion}\nCAPACITY: 1\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n"]
+    claims += [re.sub(r"(timesteps|weeks) 8", rf"\1 {billion}", SAMPLES["roadef"][1]), "[" * 10**6, '{"a":' * 10**5]
+    for content in (*claims, gzip.compress(b"0 " * 2**23) * 600):
+        file = write(content)
+        tracemalloc.start()
+        with pytest.raises(mh.InputError):
+            mh.read(problem, file)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < 10**8
+
+
+NAMES = ["<script>", "=1+1", "$x_$", 'a b"c', "Zürich", "\\", "&", "#"]
+
+
+def _named(problem):
+    instance = SMALL[problem]
+    if problem == "outage":
+        return replace(instance, nuclear=[replace(plant, name=name) for plant, name in zip(instance.nuclear, NAMES[1:], strict=False)])
+    if problem == "mmkp":
+        return replace(instance, group_names=NAMES[1:3], resource_names=NAMES[2:4])
+    return replace(instance, names=[NAMES[1], NAMES[0], NAMES[2], *NAMES[3:]][: instance.n], **{"p": 3} if "hub" in problem else {})
+
+
+@pytest.mark.parametrize("problem", problem_names())
+def test_users_names_come_back_as_text(tmp_path, problem):
+    """In the solution's CSV file, in HTML, and in its picture."""
+    result = mh.solve(_named(problem), "heuristic", iterations=5)
+    mh.save(result, tmp_path / "solution.csv")
+    cells = {cell for row in csv.reader(io.StringIO((tmp_path / "solution.csv").read_text(encoding="utf-8"))) for cell in row}
+    assert "$x_$" in cells
+    assert "=1+1" not in cells
+    assert "<script>" not in mh.solution_table(result).to_html()
+    mh.plot(result, tmp_path / "picture.svg")
+    assert "x_" in (tmp_path / "picture.svg").read_text(encoding="utf-8")
