@@ -19,7 +19,12 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem)
 def test_a_pages_examples_run(page, cli, tmp_path, monkeypatch, request):
     """Its commands, then its Python in one go."""
-    commands = [shlex.split(line)[1:] for block in blocks(page, "sh") for line in block.splitlines() if line.startswith("matheur ")]
+    commands = [
+        shlex.split(line)[1:]
+        for block in blocks(page, "sh")
+        for line in block.splitlines()
+        if line.startswith("matheur ")
+    ]
     if commands:
         monkeypatch.setenv("MATHEUR_DATA", str(request.getfixturevalue("data")))
     monkeypatch.chdir(tmp_path)

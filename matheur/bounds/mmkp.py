@@ -21,10 +21,15 @@ def search_picks(knapsack: Knapsack, market: Market, prices: Floats, run: Run) -
     (starts, profits, weights), capacities = knapsack.items, knapsack.capacities * (1 + 1e-9)
     noise = run.rng.normal(size=(_PRICE_LISTS, len(prices))) * np.linspace(0, 1, _PRICE_LISTS)[:, None] * 0.6
     lists = np.maximum(0, prices + prices.mean() * noise)
-    regrets, bounds = np.column_stack([market.values(one)[0] for one in lists]), np.array([market.bound(one) for one in lists])
+    regrets, bounds = (
+        np.column_stack([market.values(one)[0] for one in lists]),
+        np.array([market.bound(one) for one in lists]),
+    )
     step = 1e-9 * np.abs(profits).max() if (profits % 1).any() else 1 - 1e-6
     useful = regrets[:, 0] <= bounds[0] - (run.objective or 0.0)
-    groups = np.argsort(np.add.reduceat(useful * np.exp(-regrets[:, 0] * 4 / (bounds[0] - (run.objective or 0.0) + step)), starts[:-1]))
+    groups = np.argsort(
+        np.add.reduceat(useful * np.exp(-regrets[:, 0] * 4 / (bounds[0] - (run.objective or 0.0) + step)), starts[:-1])
+    )
     owned = [starts[group] + np.argsort(regrets[starts[group] : starts[group + 1], 0]) for group in groups]
     numbers, edges = np.concatenate(owned), np.cumsum([0, *map(len, owned)])
     spent, left = np.zeros((len(groups) + 1, _PRICE_LISTS)), np.tile(capacities, (len(groups) + 1, 1))
@@ -41,7 +46,9 @@ def search_picks(knapsack: Knapsack, market: Market, prices: Floats, run: Run) -
 
 
 @lean
-def _descend(edges: Ints, regrets: Floats, weights: Floats, gaps: Floats, spent: Floats, left: Floats, at: Ints, depth: int) -> int:
+def _descend(
+    edges: Ints, regrets: Floats, weights: Floats, gaps: Floats, spent: Floats, left: Floats, at: Ints, depth: int
+) -> int:
     """Gives the depth at which it stopped: −1 when it is done, and the number of groups at a pick."""
     for _ in range(_NODES_IN_A_SLICE):
         item = at[depth]

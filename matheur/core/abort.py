@@ -1,6 +1,7 @@
 """Ending plain Python work, such as building a Pyomo model, that never asks whether to stop."""
 
 import ctypes
+import logging
 import threading
 from collections.abc import Callable
 from typing import TypeVar
@@ -13,7 +14,11 @@ _POLL_SECONDS = 0.05
 
 
 class _Aborted(BaseException):
-    """Not an `Exception`, so that Pyomo neither logs it nor swallows it."""
+    """Not an `Exception`, so that Pyomo does not swallow it."""
+
+
+# Pyomo would print the abort as an error, on standard output.
+logging.getLogger("pyomo.core").addFilter(lambda record: _Aborted.__name__ not in record.getMessage())
 
 
 def until_stopped(run: Run, work: Callable[[], T]) -> T | None:

@@ -1,6 +1,7 @@
 import threading
 import time
 
+import pyomo.environ as pyo
 import pytest
 
 import matheur as mh
@@ -68,3 +69,21 @@ def test_plain_python_work_is_ended_at_the_deadline():
 
     assert until_stopped(blank_run(time_limit=0.05), endless) is None
     assert ended.wait(10)
+
+
+def test_an_aborted_model_logs_nothing(caplog):
+    """Pyomo logs to standard output, which may hold JSON."""
+    run, ended = blank_run(), threading.Event()
+
+    def rule(model):
+        run.cancel()
+        while True:
+            pass
+
+    def build():
+        try:
+            pyo.ConcreteModel().add_component("row", pyo.Constraint(rule=rule))
+        finally:
+            ended.set()
+
+    assert (until_stopped(run, build), ended.wait(60), caplog.records) == (None, True, [])

@@ -19,17 +19,33 @@ TABLES = {
     "flows": ("phub", "origin,destination,flow,distance\nZürich,Besançon,2.5,7\nBesançon,Zürich,1,7.25\n", {"p": 1}),
     "jobs": ("flowshop", "name,time 1,time 2\nPièce,3.5,4\nGehäuse,5,6.25\n", {"period": 10}),
     "nodes": ("itsp", "name,x,y,processing\nCôté,0,0,5.5\nÜber,3.25,4,0\n", {"max_temperature": 4}),
-    "sites": ("emdvrp", "name,kind,lat,lon,demand\nDépôt,depot,47.5,8.25,\nBâle,customer,47.6,7.5,2.5\nZug,station,47.1,8.5,\n", {}),
-    "items": ("mmkp", "group,item,profit,cpu,ram\nCafé,x,7.5,1,3\nCafé,y,2,0,1\nThé,x,4,2.25,2\n", {"capacities": "cpu:5,ram:6"}),
+    "sites": (
+        "emdvrp",
+        "name,kind,lat,lon,demand\nDépôt,depot,47.5,8.25,\nBâle,customer,47.6,7.5,2.5\nZug,station,47.1,8.5,\n",
+        {},
+    ),
+    "items": (
+        "mmkp",
+        "group,item,profit,cpu,ram\nCafé,x,7.5,1,3\nCafé,y,2,0,1\nThé,x,4,2.25,2\n",
+        {"capacities": "cpu:5,ram:6"},
+    ),
 }
 LAYOUTS = {
     "ap": ("phub", f"3\n0 0\n1 0\n0 1\n{_FLOWS}2\n3\n0.75\n2\n", {}),
     "cab": ("robust-phub", f"3\n{_FLOWS}{_FLOWS}", {"p": 2}),
     "pairs": ("flowshop", "3 4\n5 6\n", {"period": 10}),
     "tsplib": ("itsp", f"TYPE: TSP\nDIMENSION: 3\nEDGE_WEIGHT_TYPE: GEO\n{_POINTS}EOF\n", {}),
-    "matrix": ("itsp", "DIMENSION: 3\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: UPPER_ROW\nEDGE_WEIGHT_SECTION\n1 2\n3\n", {}),
+    "matrix": (
+        "itsp",
+        "DIMENSION: 3\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: UPPER_ROW\nEDGE_WEIGHT_SECTION\n1 2\n3\n",
+        {},
+    ),
     "cordeau": ("emdvrp", "2 1 2 1\n50 9\n1 3 4 1 5 1 1 1\n2 6 8 0 4 1 1 1\n3 0 0 0 0 0 0\n", {}),
-    "cvrplib": ("emdvrp", f"DIMENSION: 3\nEDGE_WEIGHT_TYPE: EUC_2D\nCAPACITY: 9\n{_POINTS}{_DEMANDS}DEPOT_SECTION\n1\n-1\n", {}),
+    "cvrplib": (
+        "emdvrp",
+        f"DIMENSION: 3\nEDGE_WEIGHT_TYPE: EUC_2D\nCAPACITY: 9\n{_POINTS}{_DEMANDS}DEPOT_SECTION\n1\n-1\n",
+        {},
+    ),
     "evrp": (
         "emdvrp",
         "DIMENSION: 3\nSTATIONS: 1\nCAPACITY: 9\nENERGY_CAPACITY: 20\nENERGY_CONSUMPTION: 1.2\nEDGE_WEIGHT_FORMAT: EUC_2D\n"

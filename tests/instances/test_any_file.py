@@ -43,8 +43,14 @@ def _workbook(text):
 
 RETYPED = {
     "title": lambda text: "Export, as of Monday\n,,\n" + text,
-    "header": lambda text: text.partition("\n")[0].replace(",", " , ").replace("time", "TIME_").replace("name", "Name") + "\n" + text.partition("\n")[2],
-    "column order": lambda text: "\n".join(",".join([*line.split(",")[1:], line.split(",")[0]]) for line in text.splitlines()),
+    "header": lambda text: (
+        text.partition("\n")[0].replace(",", " , ").replace("time", "TIME_").replace("name", "Name")
+        + "\n"
+        + text.partition("\n")[2]
+    ),
+    "column order": lambda text: "\n".join(
+        ",".join([*line.split(",")[1:], line.split(",")[0]]) for line in text.splitlines()
+    ),
     "tabs": lambda text: text.replace(",", "\t"),
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
     "xlsx": _workbook,
@@ -70,7 +76,9 @@ _VALUES = [None, True, -1, 0, 0.5, 10**9, 10**30, float("nan"), "", "x", [], [[]
 def mutated_text(text, rng):
     parts = re.split(r"([\s,:;]+)", text) if rng.random() < 0.7 else text.splitlines(keepends=True)
     place = rng.randrange(len(parts))
-    parts[place : rng.choice([place + 1] * 9 + [None])] = rng.choice([[rng.choice(_WORDS)]] * 3 + [[], [parts[place]] * 2])
+    parts[place : rng.choice([place + 1] * 9 + [None])] = rng.choice(
+        [[rng.choice(_WORDS)]] * 3 + [[], [parts[place]] * 2]
+    )
     return "".join(parts)
 
 
@@ -110,13 +118,20 @@ def test_a_damaged_solution_gives_a_verdict_or_our_error(write, tmp_path, proble
     """One that the checker refuses is refused as a start too, before any kernel sees it."""
     instance = mh.generate("emdvrp", n=3, depots=1) if problem == "emdvrp" else SMALL[problem]
     result, rng = mh.solve(instance, "heuristic", iterations=5), random.Random(problem)
-    published = {"itsp": ["TYPE: TOUR\nTOUR_SECTION\n1\n3\n2\n-1\n"], "emdvrp": ["9\n1 1 9 9 0 2 3 4 0\n", "9\n0,1,2,3,0,\n"]}.get(problem, [])
+    published = {
+        "itsp": ["TYPE: TOUR\nTOUR_SECTION\n1\n3\n2\n-1\n"],
+        "emdvrp": ["9\n1 1 9 9 0 2 3 4 0\n", "9\n0,1,2,3,0,\n"],
+    }.get(problem, [])
     for name in {"emdvrp": ["own.sol"], "outage": ["own.txt"]}.get(problem, []):
         mh.save(result, tmp_path / name)
         published.append((tmp_path / name).read_text())
     for _ in range(12 * ROUNDS):
         as_text = published and rng.random() < 0.5
-        file = write(mutated_text(rng.choice(published), rng) if as_text else json.dumps(mutated_document(jsonable(result.solution), rng)))
+        file = write(
+            mutated_text(rng.choice(published), rng)
+            if as_text
+            else json.dumps(mutated_document(jsonable(result.solution), rng))
+        )
         with ours_or_none(file):
             if not mh.check(instance, file).feasible:
                 with pytest.raises(mh.InputError, match="infeasible"):
@@ -126,7 +141,9 @@ def test_a_damaged_solution_gives_a_verdict_or_our_error(write, tmp_path, proble
 @pytest.mark.parametrize("problem", problem_names())
 def test_another_problems_file_is_refused(cli, write, problem):
     """As are a missing and an empty one. Each with one line and status 2."""
-    others = [text for other, text, _ in SAMPLES.values() if other.removeprefix("robust-") != problem.removeprefix("robust-")]
+    others = [
+        text for other, text, _ in SAMPLES.values() if other.removeprefix("robust-") != problem.removeprefix("robust-")
+    ]
     for text in ["", *others]:
         status, out, err = cli("solve", problem, write(text), "--iterations=1")
         assert (status, out, err.count("\n"), "input.txt" in err) == (2, "", 1, True), text
@@ -156,10 +173,15 @@ NAMES = ["<script>", "=1+1", "$x_$", 'a b"c', "Zürich", "\\", "&", "#"]
 def _named(problem):
     instance = SMALL[problem]
     if problem == "outage":
-        return replace(instance, nuclear=[replace(plant, name=name) for plant, name in zip(instance.nuclear, NAMES[1:], strict=False)])
+        return replace(
+            instance,
+            nuclear=[replace(plant, name=name) for plant, name in zip(instance.nuclear, NAMES[1:], strict=False)],
+        )
     if problem == "mmkp":
         return replace(instance, group_names=NAMES[1:3], resource_names=NAMES[2:4])
-    return replace(instance, names=[NAMES[1], NAMES[0], NAMES[2], *NAMES[3:]][: instance.n], **{"p": 3} if "hub" in problem else {})
+    return replace(
+        instance, names=[NAMES[1], NAMES[0], NAMES[2], *NAMES[3:]][: instance.n], **{"p": 3} if "hub" in problem else {}
+    )
 
 
 @pytest.mark.parametrize("problem", problem_names())
@@ -167,7 +189,9 @@ def test_users_names_come_back_as_text(tmp_path, problem):
     """In the solution's CSV file, in HTML, and in its picture."""
     result = mh.solve(_named(problem), "heuristic", iterations=5)
     mh.save(result, tmp_path / "solution.csv")
-    cells = {cell for row in csv.reader(io.StringIO((tmp_path / "solution.csv").read_text(encoding="utf-8"))) for cell in row}
+    cells = {
+        cell for row in csv.reader(io.StringIO((tmp_path / "solution.csv").read_text(encoding="utf-8"))) for cell in row
+    }
     assert "$x_$" in cells
     assert "=1+1" not in cells
     assert "<script>" not in mh.solution_table(result).to_html()

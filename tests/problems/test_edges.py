@@ -22,22 +22,30 @@ def shop(scale=1.0, jobs=((3, 9), (6, 5), (7, 2))):
 
 
 def piece(scale=1.0, coords=((0, 0), (3, 0), (0, 4)), work=(5, 0, 3)):
-    return mh.IntermittentTSP(coords=scale * np.array(coords), processing=scale * np.array(work), max_temperature=4 * scale)
+    return mh.IntermittentTSP(
+        coords=scale * np.array(coords), processing=scale * np.array(work), max_temperature=4 * scale
+    )
 
 
 def routing(scale=1.0, coords=((0, 0), (4, 0), (7, 0), (0, 3)), demand=2):
     customers = [{"node": node, "demand": demand * scale} for node in range(2, len(coords))]
     limits = {"capacity": 3 * scale, "battery": 8 * scale, "max_duration": 30 * scale}
-    return mh.ElectricVRP(coords=scale * np.array(coords), depots=[{"node": 0}], stations=[1], customers=customers, **limits)
+    return mh.ElectricVRP(
+        coords=scale * np.array(coords), depots=[{"node": 0}], stations=[1], customers=customers, **limits
+    )
 
 
 def knapsack(scale=1.0, groups=(((5, 4), (2, 1)), ((6, 3), (1, 0)))):
-    return mh.Knapsack([5 * scale], [[{"profit": p * scale, "weights": [w * scale]} for p, w in group] for group in groups])
+    return mh.Knapsack(
+        [5 * scale], [[{"profit": p * scale, "weights": [w * scale]} for p, w in group] for group in groups]
+    )
 
 
 def power(scale=1.0, demand=25):
     problem = system([plant("a"), plant("b")], [demand] * 8, rules="relaxed")
-    nuclear = [replace(one, reload_cost=one.reload_cost * scale, fuel_price=one.fuel_price * scale) for one in problem.nuclear]
+    nuclear = [
+        replace(one, reload_cost=one.reload_cost * scale, fuel_price=one.fuel_price * scale) for one in problem.nuclear
+    ]
     return replace(problem, nuclear=nuclear, thermal=[replace(one, cost=one.cost * scale) for one in problem.thermal])
 
 
@@ -45,7 +53,12 @@ ODD = {
     **{
         f"{kind.__name__}, {title}": hubs(kind, **changes)
         for kind in (mh.HubNetwork, mh.RobustHubNetwork)
-        for title, changes in {"one node": {"n": 1, "p": 1}, "p = n": {"p": 3}, "no flow": {"flow": 0}, "one place": {"cost": 0}}.items()
+        for title, changes in {
+            "one node": {"n": 1, "p": 1},
+            "p = n": {"p": 3},
+            "no flow": {"flow": 0},
+            "one place": {"cost": 0},
+        }.items()
     },
     "one job": shop(jobs=[(10, 10)]),
     "jobs of no length": shop(0),

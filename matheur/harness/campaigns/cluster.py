@@ -1,6 +1,5 @@
 """Running jobs on a Dask cluster. Instances travel with their jobs, so no file system is shared."""
 
-import contextlib
 import json
 import threading
 from collections.abc import Callable, Generator, Sequence

@@ -12,6 +12,8 @@ from matheur.core.arrays import Floats, Ints
 from matheur.core.run import Run
 from matheur.instances.mmkp.knapsack import Items, Knapsack
 
+COLD = 3e-4
+
 
 class Market(NamedTuple):
     """Items and capacities in units of a typical weight of each resource. `grains` is what a whole weight of 1 comes
@@ -89,10 +91,11 @@ def profit_scale(market: Market) -> float:
     return float((np.maximum.reduceat(profits, starts[:-1]) - np.minimum.reduceat(profits, starts[:-1])).mean()) or 1.0
 
 
-def lp_prices(market: Market, run: Run, coldest: float = 1e-3) -> Floats:
+def lp_prices(market: Market, run: Run, coldest: float = COLD) -> Floats:
+    """Balanced at the temperature `coldest` times the scale of the profits."""
     scale = profit_scale(market)
     prices, temperature = np.full(len(market.capacities), scale / len(market.capacities)), scale
     while temperature > coldest * scale:
-        temperature /= 4
+        temperature = max(temperature / 4, coldest * scale)
         prices = market.balanced(prices, temperature, 1.0, run)
     return prices

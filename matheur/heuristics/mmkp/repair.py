@@ -18,6 +18,8 @@ def repaired(market: Market, prices: Floats, run: Run) -> list[int] | None:
     over, pressure = weights[choice].sum(axis=0) - market.capacities * (1 + 1e-12), prices + prices.mean() / 10
     for _ in range(_ROUNDS):
         if _change_items(starts, regrets, weights, choice, over, pressure, min(200 * len(regrets), 200_000), state):
+            for share in (0.9, 0.5, 0.0):
+                _fill(starts, market.values(share * prices)[0], weights, choice, over)
             return (choice - starts[:-1]).tolist()
         if run.stopped:
             break
@@ -53,3 +55,17 @@ def _change_items(
             for k in range(len(over)):
                 over[k] += weights[new, k] - weights[old, k]
     return False
+
+
+@lean
+def _fill(starts: Ints, regrets: Floats, weights: Floats, choice: Ints, over: Floats) -> None:
+    """Give each group the item of least regret that still fits."""
+    for group in range(len(choice)):
+        for new in range(starts[group], starts[group + 1]):
+            old = choice[group]
+            fits = regrets[new] < regrets[old]
+            for k in range(len(over) * fits):
+                fits &= over[k] + weights[new, k] - weights[old, k] <= 0
+            for k in range(len(over) * fits):
+                over[k] += weights[new, k] - weights[old, k]
+                choice[group] = new

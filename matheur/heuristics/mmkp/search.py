@@ -13,7 +13,7 @@ from matheur.core.arrays import Floats, Ints
 from matheur.core.run import Run
 from matheur.heuristics.jit import HUGE
 from matheur.heuristics.mmkp.beam import Aim, Options, beam
-from matheur.heuristics.mmkp.prices import Market, lp_prices, market_of, profit_scale
+from matheur.heuristics.mmkp.prices import COLD, Market, lp_prices, market_of, profit_scale
 from matheur.heuristics.mmkp.repair import repaired
 from matheur.instances.mmkp.knapsack import Items, Knapsack, Pick
 
@@ -49,15 +49,19 @@ def beam_search(knapsack: Knapsack, run: Run) -> None:
 
 def _search(market: Market, prices: Floats, run: Run) -> None:
     width, tuning, widest = 30, TUNING, min(_MOST_CELLS // len(prices), 4 ** min(12, len(market.items.starts)))
+    caution = 1.0
     while all(run.continues() for _ in range(math.ceil(width * len(prices) / _ITERATION_WORK))):
-        started, core = run.elapsed, _Core(market, prices, tuning, run)
-        for choice in (core.straight(width // 3, run), core.from_both_ends(width, run)):
-            if choice is not None:
-                run.offer(Pick(choice))
+        started, core = run.elapsed, _Core(market, prices, tuning._replace(slack=caution * tuning.slack), run)
+        choices = core.straight(width // 3, run), core.from_both_ends(width, run)
+        for choice in filter(None, choices):
+            run.offer(Pick(choice))
+        # With many resources a beam that aims too close to the capacities ends with no pick that fits.
+        failed = choices[0] is None and core.allowed > 20 * core.temperature * len(prices)
+        caution = 3 * caution if failed else max(1.0, caution / 1.7)
         if run.solution is None and (choice := repaired(market, prices, run)) is not None:
             run.offer(Pick(choice))
         affordable = math.inf if run.iterations is not None else width * run.remaining / 3 / (run.elapsed - started)
-        width = int(max(30, min(3 * width, widest, affordable)))
+        width = int(max(30, min((2 if failed else 3) * width, widest, affordable)))
         tuning = Tuning(
             *(value * math.exp(run.rng.normal(0, spread)) for value, spread in zip(TUNING, _SPREADS, strict=True))
         )
@@ -74,6 +78,7 @@ class _Core:
             np.where(np.isin(np.arange(len(regrets)), self.choice), HUGE, regrets), starts[:-1]
         )
         groups = np.argsort(seconds, kind="stable")[: int(tuning.core * (len(prices) + 4))]
+        _spread_ties(market, prices, self.choice, groups)
         owned = [np.arange(starts[group], starts[group + 1]) for group in groups]
         numbers, edges = np.concatenate(owned), np.cumsum([0, *map(len, owned)])
         self.room = market.capacities * (1 + 1e-12) - weights[np.delete(self.choice, groups)].sum(axis=0)
@@ -96,7 +101,7 @@ class _Core:
     def straight(self, width: int, run: Run) -> list[int] | None:
         slack = self.tuning.slack
         aim = Aim(slack * self.unused, np.diag(slack * self.unused**2 + 1e-4), 0 * self.unused)
-        if (ends := beam(self.stages, self.room, aim, self.allowed, width, run)) is None:
+        if (ends := beam(self.stages, self.room, aim, HUGE, width, run)) is None:
             return None
         ends.choose(int(np.argmin(ends.losses + np.einsum("ik,k->i", ends.left, 1 / self.unused))), self.choice)
         return self._picked()
@@ -143,6 +148,18 @@ class _Core:
         one.choose(best, self.choice)
         two.choose(partners[best], self.choice)
         return self._picked()
+
+
+def _spread_ties(market: Market, prices: Floats, choice: Ints, core: Ints) -> None:
+    """A large instance has more groups in doubt than the core holds. Those choose so that their errors cancel."""
+    (starts, _, weights), chances = market.items, market.chances(prices, COLD * profit_scale(market))[0]
+    means, error = market.moments(chances)[0], np.zeros(len(prices))
+    for group in np.setdiff1d(np.flatnonzero(chances[choice] < 0.99), core):
+        likely = starts[group] + np.flatnonzero(chances[starts[group] : starts[group + 1]] > 0.003)
+        errors = error + weights[likely] - means[group]
+        if len(likely):
+            best = np.argmin((errors**2).sum(axis=1) - np.log(chances[likely]))
+            choice[group], error = likely[best], errors[best]
 
 
 def _temperature(core: Market, prices: Floats, doubt: float, scale: float) -> float:
