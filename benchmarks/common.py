@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -53,6 +54,19 @@ def start_peer(name: str, **request: Any) -> Future[Any]:
         return json.loads(subprocess.check_output(command, input=to_json(request), text=True))
 
     return ThreadPoolExecutor(1).submit(answer)
+
+
+def campaign(instances: list[dict[str, Any]], method: str = "auto", **limits: Any) -> list[mh.Result]:
+    """The results of `matheur bench` on these instances, from a store that is then thrown away."""
+    with tempfile.TemporaryDirectory() as folder:
+        tally = mh.bench({"instances": instances, "methods": [method], **limits}, Path(folder) / "runs.db")
+        if tally.failed or tally.interrupted:
+            sys.exit(str(tally))
+        return list(mh.report(Path(folder) / "runs.db").results())
+
+
+def generated(problem: str, seeds: Iterable[int], **settings: Any) -> list[dict[str, Any]]:
+    return [{"problem": problem, "generate": {"seeds": list(seeds), **settings}}]
 
 
 def scale_row(title: str, instance: Any, seconds: float) -> list[object]:

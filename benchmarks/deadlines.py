@@ -1,4 +1,4 @@
-"""Whether every method keeps to its limit and to Ctrl-C on large instances: python benchmarks/deadlines.py [PROBLEM...]"""
+"""Each method on a large instance, against its limit and Ctrl-C: python benchmarks/deadlines.py [PROBLEM...]"""
 
 import sys
 import time

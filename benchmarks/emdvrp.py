@@ -4,7 +4,19 @@ import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
-from common import PROOF_HEADER, SCALE_HEADER, Known, known_values, main, print_table, proof_row, scale_row, start_peer
+from common import (
+    PROOF_HEADER,
+    SCALE_HEADER,
+    Known,
+    campaign,
+    generated,
+    known_values,
+    main,
+    print_table,
+    proof_row,
+    scale_row,
+    start_peer,
+)
 
 import matheur as mh
 from matheur.instances.reading import stored_fields
@@ -75,8 +87,8 @@ def gaps() -> None:
 
 
 def proofs() -> None:
-    problems = [mh.generate("emdvrp", n=12, depots=2, stations=4, seed=seed) for seed in range(10)]
-    print_table(PROOF_HEADER, [proof_row("`auto`, 12 customers", [mh.solve(p, time_limit=60) for p in problems])])
+    problems = generated("emdvrp", range(10), n=12, depots=2, stations=4)
+    print_table(PROOF_HEADER, [proof_row("`auto`, 12 customers", campaign(problems, time_limit=60, threads=2))])
 
 
 def scale() -> None:

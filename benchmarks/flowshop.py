@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Iterator
 
-from common import PROOF_HEADER, SCALE_HEADER, main, print_table, proof_row, scale_row, start_peer
+from common import PROOF_HEADER, SCALE_HEADER, campaign, generated, main, print_table, proof_row, scale_row, start_peer
 
 import matheur as mh
 
@@ -15,15 +15,14 @@ def _shops(n: int, permutation: bool = True) -> list[mh.FlowShop]:
 
 
 def proofs() -> None:
+    """On one thread."""
+
+    def row(method: str, n: int, variant: str) -> list[object]:
+        shops = generated("flowshop", range(15), n=n, permutation=VARIANTS[variant])
+        return proof_row(f"`{method}`, n = {n}, {variant}", campaign(shops, method, time_limit=60))
+
     cases = [("mip", 10, "permutation"), ("mip", 10, "non-permutation"), ("auto", 20, "permutation")]
-    rows = (
-        proof_row(
-            f"`{method}`, n = {n}, {variant}",
-            [mh.solve(s, method, time_limit=60) for s in _shops(n, VARIANTS[variant])],
-        )
-        for method, n, variant in cases
-    )
-    print_table(PROOF_HEADER, rows)
+    print_table(PROOF_HEADER, (row(*case) for case in cases))
 
 
 def gaps() -> None:

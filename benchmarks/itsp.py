@@ -3,29 +3,38 @@
 import itertools
 import statistics
 from collections.abc import Iterator
+from typing import Any
 
-from common import PROOF_HEADER, SCALE_HEADER, known_values, main, print_table, proof_row, scale_row
+from common import (
+    PROOF_HEADER,
+    SCALE_HEADER,
+    campaign,
+    generated,
+    known_values,
+    main,
+    print_table,
+    proof_row,
+    scale_row,
+)
 
 import matheur as mh
 
 
-def _pieces(n: int) -> list[mh.IntermittentTSP]:
-    settings = itertools.product((0.5, 4), (0.95, 0.5, 0), range(2))
-    return [
-        mh.generate("itsp", n=n, ratio=ratio, share=share, seed=seed) for seed, (ratio, share, _) in enumerate(settings)
-    ]
+def _pieces(n: int) -> list[dict[str, Any]]:
+    settings = enumerate(itertools.product((0.5, 4), (0.95, 0.5, 0)))
+    return [generated("itsp", [2 * k, 2 * k + 1], n=n, ratio=ratio, share=share)[0] for k, (ratio, share) in settings]
 
 
 def proofs() -> None:
-    print_table(PROOF_HEADER, [proof_row("`auto`, n = 6", [mh.solve(piece, time_limit=60) for piece in _pieces(6)])])
+    print_table(PROOF_HEADER, [proof_row("`auto`, n = 6", campaign(_pieces(6), time_limit=60, threads=2))])
 
 
 def gaps() -> None:
-    """A run stops at a gap of 0.25%, well inside the targets."""
+    """A run stops at a gap of 0.5%, which is inside the targets."""
 
     def rows() -> Iterator[list[object]]:
         for n, limit in ((50, 30), (100, 60)):
-            results = [mh.solve(piece, time_limit=limit, gap=0.0025) for piece in _pieces(n)]
+            results = campaign(_pieces(n), time_limit=limit, gap=0.005, threads=2)
             found, times = [result.gap for result in results], [result.runtime for result in results]
             yield [
                 n,

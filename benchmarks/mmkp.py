@@ -4,7 +4,16 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from common import PROOF_HEADER, data_folder, known_values, main, print_table, proof_row, start_peer
+from common import (
+    PROOF_HEADER,
+    campaign,
+    data_folder,
+    known_values,
+    main,
+    print_table,
+    proof_row,
+    start_peer,
+)
 
 import matheur as mh
 from matheur.core.ledger import Ledger
@@ -14,7 +23,7 @@ from matheur.mip.pyomo_model import PyomoView
 
 
 def proofs() -> None:
-    results = [mh.solve(known.read(), time_limit=60) for known in known_values("mmkp") if known.status == "optimal"]
+    results = campaign([{"problem": "mmkp", "paths": ["mmkp/I0[1-6]"]}], time_limit=60, threads=2)
     print_table(PROOF_HEADER, [proof_row("`auto`, I01 to I06", results)])
 
 

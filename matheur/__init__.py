@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from matheur.models.formulation import Formulation as Formulation
     from matheur.problems.problem import Method as Method
     from matheur.problems.problem import Problem as Problem
+    from matheur.problems.problem import SecondObjective as SecondObjective
     from matheur.problems.registry import register as register
 
 __version__ = "0.1.0"
@@ -82,7 +83,7 @@ _EXPORTS = {
     "instances.outage.system": ("OutagePlan", "OutageProblem"),
     "matheuristics.groups": ("free", "window"),
     "models.formulation": ("Formulation",),
-    "problems.problem": ("Method", "Problem"),
+    "problems.problem": ("Method", "Problem", "SecondObjective"),
     "problems.registry": ("register",),
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}

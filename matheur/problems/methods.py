@@ -8,6 +8,7 @@ from matheur.core.errors import unknown_name
 from matheur.core.run import Run
 from matheur.core.settings import Setting
 from matheur.matheuristics.engine import SEARCH_SETTINGS
+from matheur.mip.highs import HighsError
 from matheur.problems.exact import formulation_of, search_model, solve_model
 from matheur.problems.problem import Method, Problem
 
@@ -81,7 +82,10 @@ def _dual(problem: Problem, instance: Any, run: Run) -> None:
     if run.stopped:
         return
     if problem.bound is not None and run.solution is not None:
-        problem.bound(instance, run)
+        try:
+            problem.bound(instance, run)
+        except (HighsError, MemoryError) as error:
+            run.note(f"the bound could not be finished: {error or 'out of memory'}")
     elif problem.formulations is not None:
         search_model(formulation_of(problem, None), instance, run)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 import pytest
 
 import matheur as mh
+from matheur.mip.processes import SolverProcess
 from matheur.problems import registry
 from matheur.problems.methods import methods_of
 
@@ -113,3 +114,10 @@ def test_mistakes_are_input_errors(options, words):
     """Before anything runs."""
     with pytest.raises(mh.InputError, match=words):
         mh.solve(mh.generate("phub", n=5), **options)
+
+
+def test_a_solver_that_dies_costs_the_bound_and_not_the_solution(monkeypatch):
+    """Here every solver process is killed as it is handed its model."""
+    monkeypatch.setattr(SolverProcess, "send", lambda process, *message: process.kill())
+    result = mh.solve(mh.generate("flowshop", n=8), "warm-mip", time_limit=60)
+    assert (result.status, result.bound, "ended unexpectedly" in result.notes[0]) == ("feasible", None, True)

@@ -42,9 +42,13 @@ _SPREADS = (0.35, 0.4, 0.15, 0.5)
 def beam_search(knapsack: Knapsack, run: Run) -> None:
     market = market_of(knapsack)
     prices = lp_prices(market, run)
+    _ensure_a_pick(market, prices, run)
+    run.on_every_thread(partial(_search, market, prices))
+
+
+def _ensure_a_pick(market: Market, prices: Floats, run: Run) -> None:
     if run.solution is None and (choice := repaired(market, prices, run)) is not None:
         run.offer(Pick(choice))
-    run.on_every_thread(partial(_search, market, prices))
 
 
 def _search(market: Market, prices: Floats, run: Run) -> None:
@@ -58,8 +62,7 @@ def _search(market: Market, prices: Floats, run: Run) -> None:
         # With many resources a beam that aims too close to the capacities ends with no pick that fits.
         failed = choices[0] is None and core.allowed > 20 * core.temperature * len(prices)
         caution = 3 * caution if failed else max(1.0, caution / 1.7)
-        if run.solution is None and (choice := repaired(market, prices, run)) is not None:
-            run.offer(Pick(choice))
+        _ensure_a_pick(market, prices, run)
         affordable = math.inf if run.iterations is not None else width * run.remaining / 3 / (run.elapsed - started)
         width = int(max(30, min((2 if failed else 3) * width, widest, affordable)))
         tuning = Tuning(
