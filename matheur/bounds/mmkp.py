@@ -18,14 +18,17 @@ _NODES_IN_A_SLICE = 500_000
 
 def search_picks(knapsack: Knapsack, market: Market, prices: Floats, run: Run) -> None:
     """Needs an incumbent. Offers a bound only if it finishes."""
-    (starts, profits, weights), capacities = knapsack.items, knapsack.capacities * (1 + 1e-9)
+    (starts, profits, weights), capacities = (
+        knapsack.items,
+        knapsack.capacities * np.where(market.grains > 0, 1, 1 + 1e-12),
+    )
     noise = run.rng.normal(size=(_PRICE_LISTS, len(prices))) * np.linspace(0, 1, _PRICE_LISTS)[:, None] * 0.6
     lists = np.maximum(0, prices + prices.mean() * noise)
     regrets, bounds = (
         np.column_stack([market.values(one)[0] for one in lists]),
         np.array([market.bound(one) for one in lists]),
     )
-    step = 1e-9 * np.abs(profits).max() if (profits % 1).any() else 1 - 1e-6
+    step = 1e-9 * abs(run.objective or 0.0) + 1e-300 if (profits % 1).any() else 1 - 1e-6
     useful = regrets[:, 0] <= bounds[0] - (run.objective or 0.0)
     groups = np.argsort(
         np.add.reduceat(useful * np.exp(-regrets[:, 0] * 4 / (bounds[0] - (run.objective or 0.0) + step)), starts[:-1])

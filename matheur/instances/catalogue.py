@@ -7,6 +7,7 @@ import os
 import tarfile
 import urllib.parse
 import zipfile
+import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -123,5 +124,5 @@ def _member(archive: Path, name: str) -> bytes:
         with tarfile.open(archive) as tar:
             found = next((tar.extractfile(part) for part in tar if part.name.removeprefix("./") == name), None)
             return found.read(_LARGEST_BYTES) if found else b""
-    except (KeyError, OSError, EOFError, zipfile.BadZipFile, tarfile.TarError):
+    except (KeyError, OSError, EOFError, zipfile.BadZipFile, tarfile.TarError, zlib.error):
         return b""

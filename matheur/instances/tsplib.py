@@ -11,11 +11,11 @@ from matheur.core.errors import InputError, located
 from matheur.core.files import PathLike
 from matheur.core.settings import Converter, Setting, convert, one_of
 from matheur.instances.geometry import euclidean
-from matheur.instances.numbers import NumberFile
+from matheur.instances.numbers import NumberFile, is_number
 
 ROUNDING = Setting("rounding", one_of("file", "none"), "round TSPLIB distances as the file says (default), or not")
 
-_KEYWORD = re.compile(r"^[ \t]*([A-Za-z][\w ]*?)[ \t]*(?::(.*))?$", re.MULTILINE)
+_KEYWORD = re.compile(r"^[ \t]*([A-Za-z][\w .]*?)[ \t]*(?::(.*))?$", re.MULTILINE)
 _TRIANGLES: dict[str, tuple[Callable[..., Any], int]] = {
     "UPPER_ROW": (np.triu_indices, 1),
     "LOWER_COL": (np.triu_indices, 1),
@@ -47,6 +47,8 @@ class KeywordFile:
                 raise InputError(f"{path}, line {line}: {key} appears twice")
             if key.endswith("_SECTION"):
                 self._sections[key] = (line, text[match.end() : end])
+            elif match[2] is None and (bare := re.fullmatch(r"(\w+) +([\d.]+)", key)):
+                self.words[bare[1]] = bare[2]
             else:
                 self.words[key] = (match[2] or "").strip()
 
@@ -58,12 +60,23 @@ class KeywordFile:
         if kind not in kinds:
             raise InputError(f"{self.path}: its TYPE is {kind[:20]}, not {' or '.join(kinds)}")
 
-    def refuse_other_sections(self, known: Iterable[str]) -> None:
+    def refuse_others(self, known: Iterable[str]) -> None:
         """A rule that we do not know must not be dropped in silence."""
-        allowed = {"NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION", *known}
+        allowed = {
+            "NODE_COORD_SECTION",
+            "EDGE_WEIGHT_SECTION",
+            "DISPLAY_DATA_SECTION",
+            "NAME",
+            "COMMENT",
+            "DIMENSION",
+            *known,
+        }
         for key, (line, _) in self._sections.items():
             if key not in allowed:
                 raise InputError(f"{self.path}, line {line}: {key[:40]} is not supported")
+        for key, text in self.words.items():
+            if key not in allowed and is_number(text):
+                raise InputError(f"{self.path}: {key[:40]} is not supported")
 
     def value(self, key: str, converter: Converter) -> Any:
         """None if the keyword is absent."""

@@ -57,7 +57,7 @@ _MOST_CUSTOMERS_FOR_THE_MODEL = 20
 def _bound(problem: ElectricVRP, run: Run) -> None:
     run.offer_bound(quick_bound(problem))
     count = len(problem.customers)
-    if count <= subsets.MOST_CUSTOMERS:
+    if count <= subsets.MOST_CUSTOMERS and len(problem.stations) <= subsets.MOST_STATIONS:
         subsets.solve_by_subsets(problem, run)
     if run.stopped or count + len(problem.depots) > MOST_NODES:
         return

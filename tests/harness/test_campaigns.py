@@ -168,6 +168,7 @@ def test_a_cluster_survives_the_loss_of_a_worker(write, tmp_path):
         ("iterations = 1", "iterations = ", "line 2"),
         ("iterations = 1", "threads = 999", "cores"),
         ("[1, 2]", "[]", "seeds"),
+        ('paths = ["data/*.csv"]', "generate = false", "must be tables"),
     ],
 )
 def test_mistakes_are_found_before_any_run(campaign, write, tmp_path, old, new, words):

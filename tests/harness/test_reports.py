@@ -93,3 +93,10 @@ def test_names_stay_text_in_csv_and_latex(tmp_path):
     made.save(tmp_path / "r.tex")
     assert "model,'=1+1,a" in (tmp_path / "r.csv").read_text()
     assert r"\$x\_\$ \& \textbackslash{}input\{a\} & a" in (tmp_path / "r.tex").read_text()
+
+
+def test_instances_are_told_apart_by_content_or_settings():
+    """The bound for two hubs would cross the solution with three."""
+    results = [mh.solve(mh.generate("phub", n=6, p=p)) for p in (2, 3, 2)]
+    for given in (results, [replace(result, data=None) for result in results]):
+        assert mh.report(given).to_frame().groupby("instance").size().tolist() == [2, 1]

@@ -13,6 +13,7 @@ from matheur.bounds.emdvrp.partitioning import anneal_and_partition
 from matheur.bounds.emdvrp.subsets import solve_by_subsets
 from matheur.heuristics.emdvrp.routes import Workspace
 from matheur.instances.emdvrp.obstacles import obstacle
+from tests.instances.samples import SAMPLES
 from tests.oracles.emdvrp import ranked_plans, routings, ways_to_drive
 from tests.support import assert_reaches, close, known_value, method_names, run_for, small_cases
 
@@ -169,6 +170,27 @@ def test_published_solutions_reprice(data, instance, solution):
     problem = mh.read("emdvrp", data / instance, rounding="none" if "CMT" in instance else None)
     verdict = mh.check(problem, data / solution)
     assert (verdict.violations, verdict.objective) == ([], pytest.approx(known_value(data, instance), abs=0.011))
+
+
+def test_no_limit_in_a_file_is_dropped(write):
+    """One without a colon is read, and one that we do not know is refused."""
+    text = SAMPLES["cvrplib"][1]
+    assert mh.read("emdvrp", write("DISTANCE 20.5\n" + text)).max_duration == 20.5
+    with pytest.raises(mh.InputError, match="VEHICLES_MAX_DISTANCE"):
+        mh.read("emdvrp", write("VEHICLES_MAX_DISTANCE : 20\n" + text))
+
+
+def test_stations_are_added_only_on_a_plane(write):
+    """Kilometres would otherwise turn into degrees."""
+    assert mh.solve(mh.generate("emdvrp", base=write(SAMPLES["cvrplib"][1]), stations=2)).status == "optimal"
+    with pytest.raises(mh.InputError, match="straight lines"):
+        mh.generate("emdvrp", base=write(SAMPLES["sites"][1]))
+
+
+def test_a_proof_covers_what_the_checker_lets_pass():
+    """The battery is 100·√2 cut to five decimals."""
+    problem = replace(on_a_line(0, 0, 0, battery=141.42135), coords=[[0, 0], [50, 0], [50, 50]])
+    assert mh.solve(problem).objective == mh.check(problem, {"routes": [[0, 2, 0]]}).objective
 
 
 def test_a_sol_file_goes_out_and_in(tmp_path):

@@ -72,6 +72,7 @@ def test_the_checker_names_each_broken_rule(choice, words):
         ("2 2\n5 6\n2\n7.5 1 3\n2 0 1\n2\n4 2 2\n9 5 4\n", {}),
         ("group,item,profit,cpu,ram\na,x,7.5,1,3\nb,x,4,2,2\na,y,2,0,1\nb,y,9,5,4", {"capacities": "RAM:6,cpu:5"}),
         ("group,profit,cpu,ram\na,7.5,1,3\na,2,0,1\nb,4,2,2\nb,9,5,4\nCapacity,,5,6", {}),
+        ("group,profit,cpu,ram\ncapacity,0,5,6\na,7.5,1,3\na,2,0,1\nb,4,2,2\nb,9,5,4", {}),
     ],
 )
 def test_each_layout_gives_the_same_instance(write, text, settings):
@@ -85,3 +86,15 @@ def test_each_layout_gives_the_same_instance(write, text, settings):
 def test_published_optima_are_proven(data, name):
     """Two have fractional profits."""
     assert_proves(mh.solve(mh.read("mmkp", data / "mmkp" / name), time_limit=60), known_value(data, f"mmkp/{name}"))
+
+
+def test_a_huge_number_elsewhere_hides_nothing():
+    """Neither a small gain behind a forbidden item, nor a few bytes too many."""
+    items = [
+        {"profit": profit, "weights": [weight]}
+        for profit, weight in ((10.5, 0), (10.75, 8e9), (11, 8e9 + 5), (-1e12, 0))
+    ]
+    knapsack = mh.Knapsack([8e9], [items], resource_names=np.array(["bytes"]))
+    run = run_for(knapsack, mh.Pick([0]))
+    MMKP.bound(knapsack, run)
+    assert (run.objective, run.bound, mh.check(knapsack, {"choice": [2]}).feasible) == (10.75, close(10.75), False)

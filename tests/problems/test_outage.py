@@ -9,6 +9,7 @@ from matheur.bounds.outage.quick import quick_bound
 from matheur.heuristics.outage.planner import Planner
 from matheur.instances.outage.generator import planted_system
 from matheur.instances.outage.plans import fuel_stocks, thermal_outputs
+from matheur.instances.outage.roadef import roadef_text
 from matheur.instances.outage.system import start_weeks
 from tests.oracles.outage import calendars, plant, relaxed_optimum, system, systems
 from tests.support import assert_proves, close, method_names
@@ -222,3 +223,24 @@ def test_a_front_matches_exhaustive_search(against, limit):
     front = {point.second: point.objective for point in mh.pareto(problem, against, method="mip", time_limit=120)}
     assert len(front) > 1
     assert front == close({cap: relaxed_optimum(replace(problem, **{limit: cap})) for cap in range(len(front))})
+
+
+def test_the_model_allows_what_the_checker_allows():
+    """0.1 + 0.2 is above 0.3 in floating point."""
+    plants = [
+        plant(name, pmax=[pmax] * 8, earliest=[2], latest=[2], stock=30) for name, pmax in (("a", 0.1), ("b", 0.2))
+    ]
+    problem = system(
+        plants, [25] * 8, constraints=[{"type": 21, "plants": [0, 1], "limit": 0.3, "last": 7}], rules="relaxed"
+    )
+    assert mh.solve(problem, "mip").status == "optimal"
+
+
+def test_blocks_count_by_their_content_and_not_their_place(write):
+    """A second window narrows the first, and a baseline's plants may come in any order."""
+    second = "begin constraint\ntype 13\nindex 2\npowerplant 0\ncampaign 0\n"
+    second += "earliest_stop_time 3\nlatest_stop_time -1\nend constraint"
+    text = roadef_text(system([plant("a"), plant("b")], [25] * 8)).replace("constraint13 2", "constraint13 3") + second
+    baseline = write("begin outages\nindex 1\noutage_dates 2\nindex 0\noutage_dates 4\nend outages", "plan.txt")
+    problem = mh.read("outage", write(text), baseline=baseline)
+    assert (problem.nuclear[0].earliest, problem.nuclear[0].latest, problem.baseline) == ([3], [4], [[4], [2]])

@@ -10,9 +10,10 @@ from matheur.core.arrays import Floats, Ints
 from matheur.core.run import Run
 from matheur.heuristics.jit import HUGE, inner, lean, slices
 from matheur.instances.emdvrp.routing import ElectricVRP
-from matheur.models.emdvrp.links import Link, Links
+from matheur.models.emdvrp.links import GENEROUS, Link, Links
 
 MOST_CUSTOMERS = 14
+MOST_STATIONS = 60
 _MOST_LABELS = 8_000_000
 _LENGTH, _USED, _STOPS = range(3)
 _PARENT, _LINK, _NEXT = range(3)
@@ -58,7 +59,7 @@ def _best_routes(problem: ElectricVRP, finder: Links, depot: int, run: Run) -> l
     members = np.arange(2**n)[:, None] >> np.arange(n) & 1
     loads, service = (members @ problem.at_nodes(key)[nodes[:-1]] for key in ("demand", "service"))
     spare = np.where(
-        loads > (problem.capacity or HUGE) * (1 + 1e-9), -1, (problem.max_duration or HUGE) * (1 + 1e-9) - service
+        loads > (problem.capacity or HUGE) * GENEROUS, -1, (problem.max_duration or HUGE) * GENEROUS - service
     )
     most = -1 if problem.max_stops is None else min(problem.max_stops, (n + 1) * len(problem.stations))
     rows = np.array([(*link[3:], len(link.stops)) for link in links], dtype=float).reshape(-1, 4)

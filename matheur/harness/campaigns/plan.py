@@ -40,7 +40,7 @@ class Group:
     def __post_init__(self) -> None:
         if bool(self.paths) == (self.generate is not None):
             raise InputError("give either paths or generate")
-        if not isinstance(self.set, Mapping) or not isinstance(self.generate or {}, Mapping):
+        if not isinstance(self.set, Mapping) or not isinstance(self.generate, Mapping | None):
             raise InputError("set and generate must be tables, such as { n = 50 }")
         if not is_built_in(problem_named(self.problem).name):
             raise InputError("a campaign's processes know only the built-in problems; use compare for a registered one")

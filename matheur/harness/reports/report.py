@@ -1,5 +1,6 @@
 """A report on a campaign's store, a comparison or a list of results."""
 
+import hashlib
 import json
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -17,8 +18,9 @@ from matheur.harness.campaigns.plan import Job
 from matheur.harness.campaigns.store import opened
 from matheur.harness.campaigns.worker import instance_of
 from matheur.harness.reports.measures import Entry, Measured, duels, grouped, mean, measure, searching
+from matheur.harness.saving import instance_json
 from matheur.harness.solutions import as_solution
-from matheur.problems.registry import problem_named
+from matheur.problems.registry import is_built_in, problem_named, problem_names
 
 _COUNT = "{:d}".format
 _MEASURES = (
@@ -131,14 +133,32 @@ def _from_results(source: Any) -> Report:
     if not results or not all(isinstance(result, Result) for result in results):
         raise InputError("report takes the path of a store, a comparison or a list of results")
     # Instances made in code have no names, and one file may be read with several settings.
-    twins: dict[str, dict[int, int]] = {}
+    twins: dict[str, dict[object, int]] = {}
+    identities: dict[int, object] = {}
     entries = []
     for result in results:
         same = twins.setdefault(result.instance, {})
-        number = same.setdefault(id(result.data), len(same) + 1)
+        key = id(result if result.data is None else result.data)
+        if key not in identities:
+            identities[key] = _identity(result)
+        number = same.setdefault(identities[key], len(same) + 1)
         name = f"{result.instance} #{number}".strip() if number > 1 or not result.instance else result.instance
         entries.append(Entry(result.problem, name, result.method, result.seed, result))
     return Report(entries, lambda entry: entry.result)  # type: ignore[arg-type, return-value]
+
+
+def _identity(result: Result) -> object:
+    """The instance's content; for a stored result, which lacks it, the settings that it was made with."""
+    if result.problem not in problem_names():
+        return None
+    problem = problem_named(result.problem)
+    if result.data is not None:
+        return (
+            hashlib.sha256(instance_json(result.data).encode()).digest()
+            if is_built_in(problem.name)
+            else id(result.data)
+        )
+    return repr([result.settings.get(setting.name) for setting in (*problem.read_settings, *problem.generate_settings)])
 
 
 def _from_store(path: PathLike) -> Report:

@@ -32,7 +32,9 @@ def _search(shop: FlowShop, run: Run) -> None:
         run.offer(schedule_of(shop, order, order))
         _anneal(shop, times, run, (order, order) if run.rng.random() < 0.5 else orders_of(shop, run.solution), width)
         # With a clock, a beam takes a fifth of the time left: several guides do better than one wide beam.
-        affordable = math.inf if run.iterations is not None else width * run.remaining / 5 / (run.elapsed - started)
+        affordable = (
+            math.inf if run.iterations is not None else width * run.remaining / 5 / max(1e-6, run.elapsed - started)
+        )
         width = int(max(1, min(3 * width, widest, affordable)))
         guide = Guide(
             *(value * math.exp(run.rng.normal(0, sd)) for value, sd in zip(Guide(), (0.5, 0.1, 0.6), strict=True))

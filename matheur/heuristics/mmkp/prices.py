@@ -80,7 +80,7 @@ def market_of(knapsack: Knapsack) -> Market:
     starts, profits, weights = knapsack.items
     unit = np.where(weights.any(axis=0), weights.mean(axis=0), 1.0)
     whole = ~(weights % 1).any(axis=0)
-    capacities = np.where(whole, np.floor(knapsack.capacities * (1 + 1e-10)), knapsack.capacities)
+    capacities = np.where(whole, np.floor(knapsack.capacities), knapsack.capacities)
     most = np.maximum.reduceat(weights, starts[:-1]).sum(axis=0)
     capacities = np.minimum(capacities, 2 * most + np.ceil(10 * unit))
     return Market(Items(starts, profits.copy(), weights / unit), capacities / unit, whole / unit)

@@ -63,7 +63,9 @@ def _search(market: Market, prices: Floats, run: Run) -> None:
         failed = choices[0] is None and core.allowed > 20 * core.temperature * len(prices)
         caution = 3 * caution if failed else max(1.0, caution / 1.7)
         _ensure_a_pick(market, prices, run)
-        affordable = math.inf if run.iterations is not None else width * run.remaining / 3 / (run.elapsed - started)
+        affordable = (
+            math.inf if run.iterations is not None else width * run.remaining / 3 / max(1e-6, run.elapsed - started)
+        )
         width = int(max(30, min((2 if failed else 3) * width, widest, affordable)))
         tuning = Tuning(
             *(value * math.exp(run.rng.normal(0, spread)) for value, spread in zip(TUNING, _SPREADS, strict=True))

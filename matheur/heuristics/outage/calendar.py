@@ -114,7 +114,7 @@ class Calendar:
             weights = weights.max(axis=0)[None] if (weights == weights.max(axis=0)).all(axis=1).any() else weights
             for row in weights:
                 terms = zip(members.tolist(), low[near].tolist(), high[near].tolist(), row.tolist(), strict=True)
-                yield Load(rule.type, rule.limit, tuple(terms))
+                yield Load(rule.type, rule.limit + problem.tolerance * (rule.type == 21), tuple(terms))
 
 
 def _forbidden(rule: Rule, one: int, other: int) -> list[Span]:

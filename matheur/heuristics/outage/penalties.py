@@ -48,7 +48,7 @@ def rules_of(calendar: Calendar) -> Rules:
             by_term[:, 1:].copy(),
             np.searchsorted(by_term[:, 0], outages),
         ),
-        np.array([load.limit for load in loads]) / scales + 1e-9,
+        np.array([load.limit for load in loads]) / scales + 1e-12,
         np.full(len(outages) - 1, -1) if problem.baseline is None else start_weeks(problem, problem.baseline).ravel(),
         np.array([0.0, problem.move_cost, problem.violation_cost]),
         np.array(

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from matheur.core.arrays import Floats
 from matheur.core.errors import InputError
 from matheur.instances.emdvrp.reader import read_routing, with_fleet
 from matheur.instances.emdvrp.routing import Customer, Depot, ElectricVRP
+from matheur.instances.geometry import euclidean
 from matheur.instances.reading import Settings, build
 
 
@@ -31,10 +33,14 @@ def random_routing(settings: Settings, seed: int) -> ElectricVRP:
     return electrified(problem, stations, rng) if stations else problem
 
 
+def _is_rounded(distance: Floats, coords: Floats) -> bool:
+    return not (distance % 1).any() and np.abs(distance - euclidean(coords)).max() <= 1
+
+
 def electrified(problem: ElectricVRP, count: int, rng: np.random.Generator) -> ElectricVRP:
     """Each new station goes towards the customer farthest from a charging point. The battery just reaches them all."""
-    if problem.coords is None:
-        raise InputError("stations can be added only to an instance with coordinates")
+    if problem.coords is None or (problem.distance is not None and not _is_rounded(problem.distance, problem.coords)):
+        raise InputError("stations can be added only where distances are straight lines between x, y coordinates")
     coords, customers = problem.coords, problem.coords[problem.customer_nodes]
     points, links = [*coords[problem.depot_nodes]], []
     away = np.min([np.hypot(*(customers - point).T) for point in points], axis=0)

@@ -35,7 +35,7 @@ def _from_tsplib(path: PathLike, text: str, settings: Settings) -> Fields:
         raise InputError("expected JSON, a TSPLIB file, or a header row with x, y and processing")
     file = KeywordFile(path, text)
     file.require_type("TSP", "ATSP")
-    file.refuse_other_sections(())
+    file.refuse_others(())
     coords, travel = file.geometry(file.required("DIMENSION", integer(1, MAX_NODES)), settings.get("rounding", "file"))
     return {"travel": travel, "coords": coords}
 

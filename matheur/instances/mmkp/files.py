@@ -46,10 +46,9 @@ def _from_table(table: UserTable, settings: Settings) -> Fields:
     groups: dict[str, list[int]] = {}
     for row, name in enumerate(table.texts("group")):
         groups.setdefault(name, []).append(row)
-    marked = next(
-        (name for name in groups if name.casefold() in ("capacity", "capacities") and not profits[groups[name][0]]),
-        None,
-    )
+    values, labels = table.numbers("profit", blank=np.nan), table.columns.get("item", [None] * len(profits))
+    named = (name for name in groups if name.casefold() in ("capacity", "capacities"))
+    marked = next((name for name in named if len(groups[name]) == 1 and not abs(values[groups[name][0]]) > 0), None)
     capacities = settings.get("capacities", None if marked is None else weights[groups[marked][0]])
     groups.pop(marked or "", None)
     if capacities is None:
@@ -57,7 +56,6 @@ def _from_table(table: UserTable, settings: Settings) -> Fields:
             f'the capacities are not given; add a row whose group is "capacity", or set capacities={names[0]}:10,…'
         )
     capacities = _in_order(capacities, names) if isinstance(capacities, dict) else capacities
-    values, labels = table.numbers("profit", blank=np.nan), table.columns.get("item", [None] * len(profits))
     for rows in groups.values():
         for place, row in enumerate(rows):
             if not profits[row] or (labels[row] and labels[row] in (labels[other] for other in rows[:place])):

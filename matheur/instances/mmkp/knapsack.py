@@ -66,7 +66,9 @@ class Knapsack(Instance):
         groups = [tuple(flat[start : start + size]) for start, size in zip(starts, sizes, strict=False)]
         self._assign(capacities=capacities, groups=groups, _items=Items(starts, profits, weights))
         for key, count in (("group_names", len(groups)), ("resource_names", len(capacities))):
-            self._assign(**{key: getattr(self, key) and distinct_names(key, getattr(self, key), count)})
+            self._assign(
+                **{key: None if getattr(self, key) is None else distinct_names(key, getattr(self, key), count)}
+            )
 
     @property
     def items(self) -> Items:

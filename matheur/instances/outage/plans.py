@@ -86,7 +86,7 @@ def plan_text(problem: OutageProblem, result: Result) -> str:
 def read_plan(problem: OutageProblem, path: PathLike, text: str) -> OutagePlan:
     file, (plants, outages), steps = parse_blocks(path, text), problem.shape, problem.steps
     calendar, power = file.child("outages"), file.child("power_output")
-    order = np.argsort(calendar.rows("index", plants, 1)[:, 0])
+    order = _by_index(calendar, plants)
     thermal, nuclear = power.children("type1_plants"), power.children("type2_plants")
     if not len(thermal) == len(nuclear) == len(problem.demand):
         raise power.error(f"expected the outputs of both kinds of plant in {len(problem.demand)} scenarios")
@@ -101,6 +101,13 @@ def read_plan(problem: OutageProblem, path: PathLike, text: str) -> OutagePlan:
         np.array([_outputs(block, len(problem.thermal), steps) for block in thermal]),
         np.array(stocks),
     )
+
+
+def _by_index(calendar: Block, plants: int) -> list[int]:
+    indices = calendar.rows("index", plants, 1).ravel()
+    if sorted(indices) != list(range(plants)):
+        raise calendar.error(f"the plants must have the indices 0 to {plants - 1}, each once")
+    return np.argsort(indices).tolist()
 
 
 def _outputs(block: Block, plants: int, steps: int) -> Floats:
@@ -125,7 +132,10 @@ def baseline_of(value: Any) -> Any:
     with located(value):
         if not looks_like_json(text):
             calendar = parse_blocks(value, text).child("outages")
-            return [calendar.parsed(line, rest).tolist() for line, key, rest in calendar.lines if key == "outage_dates"]
+            dates = [
+                calendar.parsed(line, rest).tolist() for line, key, rest in calendar.lines if key == "outage_dates"
+            ]
+            return [dates[place] for place in _by_index(calendar, len(dates))]
         document = parse_json(value, text, RESULT_FORMAT)
         solution = document.get("solution", document)
         if not isinstance(solution, dict) or solution.get("starts") is None:

@@ -34,7 +34,10 @@ def from_roadef(path: PathLike, text: str, settings: Settings) -> Fields:
     windows = np.full((2, len(plants[2]), outages), -1)
     for block in rules.pop(13):
         outage = block.whole("powerplant", high=len(plants[2]) - 1), block.whole("campaign", high=outages - 1)
-        windows[:, *outage] = [block.whole(f"{side}_stop_time", low=-1) for side in ("earliest", "latest")]
+        earliest, latest = (block.whole(f"{side}_stop_time", low=-1) for side in ("earliest", "latest"))
+        # Two blocks for one outage both hold.
+        deadlines = [week for week in (latest, int(windows[1, *outage])) if week >= 0]
+        windows[:, *outage] = max(earliest, int(windows[0, *outage])), min(deadlines, default=-1)
     return {
         "weeks": main.whole("weeks", low=1),
         "epsilon": main.number("epsilon"),

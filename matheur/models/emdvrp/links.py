@@ -9,6 +9,9 @@ import numpy as np
 from matheur.core.arrays import Floats
 from matheur.instances.emdvrp.routing import ElectricVRP
 
+# A proof must cover every route that the checker lets pass.
+GENEROUS = 1 + 0.999e-7
+
 
 class Link(NamedTuple):
     """`first` is the distance up to the first stop and `last` that from the last; both are `length` without stops."""
@@ -23,7 +26,7 @@ class Link(NamedTuple):
 
 class Links:
     def __init__(self, problem: ElectricVRP) -> None:
-        self.problem, self.legs, self.reach = problem, problem.legs, problem.range * (1 + 1e-9)
+        self.problem, self.legs, self.reach = problem, problem.legs, problem.range * GENEROUS
         self.timed = bool(problem.max_duration and problem.charge_time and problem.recharge == "full")
         useless = problem.max_stops == 0 or (problem.range == np.inf and problem.distance is None)
         self.chains = [] if useless else list(_chains(problem, self.reach))
