@@ -5,6 +5,7 @@ import io
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,12 +23,14 @@ Titles = Mapping[str, Sequence[str]]
 # Among titles, this keeps every further column too, as "column" and its title.
 OTHERS = "others"
 
+ENCODING = Setting("encoding", str, "the file's text encoding, if it is not found by itself")
 TABLE_SETTINGS = (
-    Setting("encoding", str, "the file's text encoding, if it is not found by itself"),
+    ENCODING,
     Setting("decimal", one_of("point", "comma"), "the decimal mark of a table, where it is ambiguous"),
 )
 
 _DELIMITERS = ",;\t|"
+_TOTALS = ("total", "totals", "grand total", "sum")
 _HEADER_SEARCH_ROWS = 20
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -149,7 +152,7 @@ def _rows(place: str, text: str, delimiter: str) -> Iterator[tuple[int, list[str
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
+            cells = [unicodedata.normalize("NFC", cell.strip()) for cell in row]
             if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:
@@ -189,6 +192,8 @@ def _body(
             columns[meaning].append(cells[position])
     if not row_numbers:
         raise InputError(f"{place}: there are no rows under the header")
+    if len(row_numbers) > 1 and any(cell.casefold().rstrip(":") in _TOTALS for cell in cells):
+        raise InputError(f"{place}, row {row_numbers[-1]}: this looks like a row of totals; remove it")
     return columns, row_numbers
 
 

@@ -87,12 +87,18 @@ def _unicode_form(data: bytes) -> str | None:
 def _decode_code_page(path: PathLike, data: bytes) -> str:
     from charset_normalizer import from_bytes
 
+    lenient = data.decode("utf-8", "replace")
+    if len(lenient) - len(lenient.encode("ascii", "ignore")) > 2 * lenient.count("\ufffd"):
+        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise InputError(
+            f"{path}, line {line}: a byte that is no UTF-8, in a file that mostly is; mend it, or set encoding"
+        )
     # A few accents cannot tell code pages apart, so the commonest one wins whenever it is plausible.
-    for candidates in (["cp1252"], None):
+    for candidates in (["cp1252"], [f"cp{page}" for page in range(1250, 1259)]):
         match = from_bytes(data, cp_isolation=candidates).best()
         if match is not None:
             return str(match)
-    raise InputError(f"{path}: this is not a text file, or its encoding is unknown; save it as UTF-8")
+    raise InputError(f"{path}: this is not a text file, or its encoding is unknown; set encoding, or save it as UTF-8")
 
 
 def looks_like_json(text: str) -> bool:

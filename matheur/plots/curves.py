@@ -39,4 +39,5 @@ def draw_profiles(gaps: Mapping[str, Floats], ratios: Mapping[str, Floats], qual
     speed.set(xscale="log", xlabel="time to the best, over the fastest method's")
     for axes in (quality, speed):
         axes.xaxis.set_major_formatter("{x:g}")
+    speed.xaxis.set_minor_formatter("")
     speed.legend(fontsize=9)

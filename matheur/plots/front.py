@@ -15,4 +15,4 @@ def draw_front(points: Sequence[Point], against: str, axes: Axes) -> None:
         axes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     axes.set(xlabel=plain(against), ylabel="objective")
     axes.grid(alpha=0.3)
-    axes.legend()
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)

@@ -15,6 +15,7 @@ from matheur.instances.outage.plans import baseline_of, outage_table, plan_text,
 from matheur.instances.outage.roadef import from_roadef, roadef_text
 from matheur.instances.outage.system import OPTIONS, OutagePlan, OutageProblem, start_weeks
 from matheur.instances.reading import Reader, stored_fields
+from matheur.instances.tables import ENCODING
 from matheur.plots.outage import draw_outages
 from matheur.problems.methods import FORMULATION
 from matheur.problems.outage_methods import by_benders, by_cycles, by_units, formulations, outage_bound
@@ -86,7 +87,7 @@ OUTAGE = Problem(
         ),
     },
     read=Reader("outage", OutageProblem, from_text=from_roadef),
-    read_settings=_OPTIONS,
+    read_settings=(*_OPTIONS, ENCODING),
     generate=random_system,
     generate_settings=(*_RANDOM, *_OPTIONS),
     demo={"size": "small"},

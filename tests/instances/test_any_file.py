@@ -69,6 +69,27 @@ def test_a_file_saved_another_way_is_the_same_instance(write, sample):
         assert _content(write, sample, change) == _content(write, sample), form
 
 
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda text: text + "Total,8.5,10.25\n", "row 4: this looks like a row of totals"),
+        (lambda text: text.encode() + b"\xe8,1,1\n" + "é,1,1".encode(), "line 4: a byte that is no UTF-8"),
+        (lambda text: "name;time1;time2\na;1.234;5\n", "set decimal="),
+    ],
+)
+def test_what_could_be_misread_is_refused(write, change, words):
+    """With its place and its cure."""
+    with pytest.raises(mh.InputError, match=words):
+        _content(write, "jobs", change)
+
+
+def test_remarks_and_accents_in_parts_change_nothing(write):
+    """macOS stores an accent apart from its letter."""
+    assert _content(write, "items", lambda text: text.replace("\n", ",note\n").replace("é", "e\u0301", 1)) == _content(
+        write, "items"
+    )
+
+
 _WORDS = ["", "nan", "inf", "-1", "0", "1e400", "1e29", "1.5", "1000000000", "x", "\n", ",", '"', "\0", "-", "2", "é"]
 _VALUES = [None, True, -1, 0, 0.5, 10**9, 10**30, float("nan"), "", "x", [], [[]], [1], [[1, 2]], [None], {}, {"a": 1}]
 

@@ -38,7 +38,11 @@ def _in_order(capacities: dict[str, Any], names: Sequence[str]) -> Floats:
 
 def _from_table(table: UserTable, settings: Settings) -> Fields:
     table.require("group", "profit")
-    resources = [key for key in table.columns if key.startswith("column ")]
+    # A column without any number holds remarks.
+    others = {key: cells for key, cells in table.columns.items() if key.startswith("column ")}
+    resources = [
+        key for key, cells in others.items() if any(re.fullmatch(r"[-+.,\d]*\d[-+.,\deE]*", cell) for cell in cells)
+    ]
     names = [key.removeprefix("column ") for key in resources]
     if not names:
         raise InputError("the table needs a column for each resource")
