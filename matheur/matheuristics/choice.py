@@ -8,7 +8,7 @@ from typing import Any
 from matheur.core.errors import InputError, unknown_name
 from matheur.core.settings import split_list
 from matheur.matheuristics.generic import GENERIC
-from matheur.matheuristics.groups import ByIndex, Grouping, found_neighbourhoods
+from matheur.matheuristics.groups import Grouping, found_neighbourhoods
 from matheur.matheuristics.neighbourhood import Neighbourhood, Step
 from matheur.mip.matrix import Matrix
 from matheur.mip.view import ModelView
@@ -33,7 +33,7 @@ def chosen_neighbourhoods(wanted: Any, view: ModelView, found: Sequence[Grouping
 def _resolved(entry: Any, view: ModelView, found: Sequence[Grouping]) -> list[Neighbourhood]:
     if isinstance(entry, Neighbourhood):
         return [entry]
-    if isinstance(entry, ByIndex):
+    if hasattr(entry, "bind"):
         return [entry.bind(view)]
     if isinstance(entry, str):
         if entry not in ("indices", *GENERIC):

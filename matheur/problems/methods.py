@@ -69,7 +69,7 @@ def _warm_mip(problem: Problem, instance: Any, run: Run) -> None:
 
 
 def _vnd(problem: Problem, instance: Any, run: Run) -> None:
-    open_with_heuristic(problem, instance, run)
+    open_with_heuristic(problem, instance, run, 10 * _OPENING_ITERATIONS)
     search_model(formulation_of(problem, run.settings.get("formulation")), instance, run)
 
 

@@ -14,29 +14,19 @@ from matheur.heuristics.outage.calendar import no_plan
 from matheur.instances.outage.system import OutageProblem
 from matheur.matheuristics.benders import benders
 from matheur.matheuristics.engine import conclude
-from matheur.matheuristics.groups import free, window
 from matheur.matheuristics.starts import relax_and_fix, repair
 from matheur.matheuristics.state import Search
 from matheur.mip.driver import Exchange, solve_matrix
-from matheur.models.formulation import Formulation, Model
+from matheur.models.formulation import Formulation
 from matheur.problems.exact import InstanceModel, build_model, models_in, named_formulation, solve_built
-
-
-def _neighbourhoods(problem: OutageProblem, model: Model) -> list[Any]:
-    if not len(model.started):
-        return []
-    started = model.started
-    return [
-        free(started, index=0, name="units"),
-        window(started, index=2, name="weeks"),
-        window(started, index=1, name="cycles"),
-        "rins",
-    ]
+from matheur.problems.outage_neighbourhoods import outage_neighbourhoods
 
 
 def formulations() -> Mapping[str, Formulation]:
     plain = models_in("outage.whole")()
-    return {name: replace(one, neighbourhoods=_neighbourhoods, if_infeasible=no_plan) for name, one in plain.items()}
+    return {
+        name: replace(one, neighbourhoods=outage_neighbourhoods, if_infeasible=no_plan) for name, one in plain.items()
+    }
 
 
 def _built(problem: OutageProblem, run: Run, default: str | None = None) -> InstanceModel | None:
