@@ -71,7 +71,11 @@ class Ends(NamedTuple):
 def _levels(stages: Sequence[Options], aim: Aim, codes: Floats) -> Iterator[_Level]:
     mean, covariance, least = aim
     for options in reversed(stages):
-        whiten, weights = np.linalg.inv(np.linalg.cholesky(covariance)) / math.sqrt(2), options.weights
+        whiten, weights = (
+            np.linalg.inv(np.linalg.cholesky(covariance + 1e-9 * np.trace(covariance) * np.eye(len(mean))))
+            / math.sqrt(2),
+            options.weights,
+        )
         yield _Level(*options[2:], (weights @ codes).astype(np.int64), weights @ whiten.T, whiten, mean, least)
         own_mean, own_covariance = options.moments()
         mean, covariance, least = mean + own_mean, covariance + own_covariance, least + weights.min(axis=0)

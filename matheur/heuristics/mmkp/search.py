@@ -42,6 +42,10 @@ _SPREADS = (0.35, 0.4, 0.15, 0.5)
 def beam_search(knapsack: Knapsack, run: Run) -> None:
     market = market_of(knapsack)
     prices = lp_prices(market, run)
+    lightest = np.minimum.reduceat((market.items.weights * prices).sum(axis=1), market.items.starts[:-1]).sum()
+    if run.solution is None and lightest > (prices * market.capacities).sum() * (1 + 1e-6):
+        run.prove_infeasible("the resources do not suffice together, even for fractions of items")
+        return
     _ensure_a_pick(market, prices, run)
     run.on_every_thread(partial(_search, market, prices))
 
@@ -52,9 +56,11 @@ def _ensure_a_pick(market: Market, prices: Floats, run: Run) -> None:
 
 
 def _search(market: Market, prices: Floats, run: Run) -> None:
-    width, tuning, widest = 30, TUNING, min(_MOST_CELLS // len(prices), 4 ** min(12, len(market.items.starts)))
-    caution = 1.0
-    while all(run.continues() for _ in range(math.ceil(width * len(prices) / _ITERATION_WORK))):
+    width, tuning, widest = 30, TUNING, _MOST_CELLS // len(prices)
+    caution, picks = 1.0, np.log(np.diff(market.items.starts)).sum()
+    # A beam wider than the number of picks leaves none out, so a few of those are enough.
+    whole_beams = 0
+    while whole_beams < 5 and all(run.continues() for _ in range(math.ceil(width * len(prices) / _ITERATION_WORK))):
         started, core = run.elapsed, _Core(market, prices, tuning._replace(slack=caution * tuning.slack), run)
         choices = core.straight(width // 3, run), core.from_both_ends(width, run)
         for choice in filter(None, choices):
@@ -63,6 +69,7 @@ def _search(market: Market, prices: Floats, run: Run) -> None:
         failed = choices[0] is None and core.allowed > 20 * core.temperature * len(prices)
         caution = 3 * caution if failed else max(1.0, caution / 1.7)
         _ensure_a_pick(market, prices, run)
+        whole_beams += math.log(width / 3) > picks
         affordable = (
             math.inf if run.iterations is not None else width * run.remaining / 3 / max(1e-6, run.elapsed - started)
         )
@@ -98,7 +105,7 @@ class _Core:
             useful = (regrets[own] <= self.allowed) & (losses < _MOST_LOSS) | (regrets[own] == 0)
             self.stages.append(Options(group, own[useful], regrets[own[useful]], losses[useful], weights[own[useful]]))
         self.stages.sort(key=lambda options: np.trace(options.moments()[1]) * math.exp(run.rng.normal(0, 0.1)))
-        self.unused = np.minimum(self.temperature / self.prices, 1e3)
+        self.unused = np.clip(self.temperature / self.prices, 1e-4, 1e3)
 
     def _picked(self) -> list[int]:
         return (self.choice - self.starts[:-1]).tolist()
