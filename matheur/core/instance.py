@@ -6,7 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+def assign(record: Any, **fields: Any) -> None:
+    """Put validated values into a frozen dataclass while it is being made."""
+    for key, value in fields.items():
+        object.__setattr__(record, key, value)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Instance:
     """Base of instance classes. `name` and `settings` say where the data came from; results repeat them."""
 
@@ -25,5 +31,10 @@ class Instance:
         return twin
 
     def _assign(self, **fields: Any) -> None:
-        for key, value in fields.items():
-            object.__setattr__(self, key, value)
+        assign(self, **fields)
+
+    def _summary(self) -> str:
+        return ""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {': '.join(filter(None, (self.name, self._summary())))}>"

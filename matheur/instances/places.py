@@ -1,14 +1,18 @@
 """Nodes that are given by a matrix of distances or by coordinates, in code or in a user's table."""
 
-from typing import Any
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from matheur.core.arrays import Floats
+from matheur.core.arrays import Floats, Index
 from matheur.core.errors import InputError
+from matheur.core.instance import Instance
 from matheur.instances.geometry import euclidean, flat_map, great_circle
 from matheur.instances.tables import UserTable
-from matheur.instances.values import float_array, sealed, square_amounts
+from matheur.instances.values import distinct_names, float_array, sealed, square_amounts
 
 MAX_NODES = 10_000
 PLACE_TITLES = {
@@ -19,8 +23,34 @@ PLACE_TITLES = {
 }
 
 
-def located_nodes(what: str, matrix: Any, coords: Any) -> tuple[Floats | None, Floats | None]:
-    """The validated matrix and coordinates, of which one may be None. The matrix's diagonal is ignored."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PlacedInstance(Instance):
+    """Base of instances whose nodes are given by coordinates, by a matrix, or by both."""
+
+    if TYPE_CHECKING:
+        n: int = field(init=False)
+        names: Sequence[str] | None = None
+        _legs: Callable[[], Floats] = field(init=False)
+
+    def _place(self, what: str, matrix: Any, coords: Any) -> None:
+        """`what` is the matrix's field. Distances are computed on first use, once for all labelled copies."""
+        matrix, coords = _validated(what, matrix, coords)
+        n = len(coords if matrix is None else matrix)
+        legs = functools.cache(lambda: sealed(euclidean(coords)) if matrix is None else matrix)
+        names = None if self.names is None else distinct_names("names", self.names, n)
+        self._assign(**{what: matrix}, coords=coords, names=names, n=n, _legs=legs)
+
+    @property
+    def legs(self) -> Floats:
+        """The distance, or travel time, between any two nodes."""
+        return self._legs()
+
+    def node_name(self, node: Index) -> str:
+        return str(node) if self.names is None else self.names[int(node)]
+
+
+def _validated(what: str, matrix: Any, coords: Any) -> tuple[Any, Any]:
+    """One of the two may be None. The matrix's diagonal is ignored."""
     if matrix is None and coords is None:
         raise InputError(f'"{what}" or "coords" is needed')
     if coords is not None:
@@ -36,13 +66,6 @@ def located_nodes(what: str, matrix: Any, coords: Any) -> tuple[Floats | None, F
             matrix.flat[:: len(matrix) + 1] = 0
             sealed(matrix)
     return matrix, coords
-
-
-def distances(matrix: Floats | None, coords: Floats | None) -> Floats:
-    if matrix is not None:
-        return matrix
-    assert coords is not None
-    return sealed(euclidean(coords))
 
 
 def require_node_count(count: int) -> None:

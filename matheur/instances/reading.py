@@ -10,6 +10,7 @@ from typing import Any
 from matheur.core.errors import InputError, located, unknown_name
 from matheur.core.files import PathLike
 from matheur.core.instance import Instance
+from matheur.core.jsonable import jsonable
 from matheur.instances.documents import INSTANCE_FORMAT, instance_fields
 from matheur.instances.tables import Titles, UserTable, is_frame, parse_table, read_table
 from matheur.instances.text import looks_like_json, parse_json, read_text, require_keys
@@ -103,7 +104,9 @@ def record(kind: type, what: str, value: Any) -> Any:
         return kind(**{key: item for key, item in value.items() if item is not None})
 
 
-def stored_fields(instance: Instance) -> Fields:
+def stored_fields(instance: Any) -> Fields:
     """The content of an instance's JSON file."""
+    if not isinstance(instance, Instance):
+        return jsonable(instance)
     fields = {key: getattr(instance, key) for key in data_fields(type(instance))}
     return {key: value for key, value in fields.items() if value is not None}

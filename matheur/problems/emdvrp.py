@@ -26,7 +26,6 @@ from matheur.instances.emdvrp.routing import (
     vehicle_count,
 )
 from matheur.instances.places import MAX_NODES
-from matheur.instances.reading import stored_fields
 from matheur.instances.tables import TABLE_SETTINGS
 from matheur.instances.tsplib import ROUNDING
 from matheur.instances.values import amount
@@ -92,7 +91,6 @@ EMDVRP = Problem(
     generate=random_routing,
     generate_settings=(*_RANDOM, *_FLEET),
     demo={"n": 40},
-    fields=stored_fields,
     solution_type=RoutePlan,
     read_solution=read_plan,
     solution_writers={".sol": sol_text},

@@ -9,7 +9,6 @@ from matheur.heuristics.flowshop.vns import VNS_SETTINGS, paper_vns
 from matheur.instances.flowshop.checker import check_schedule
 from matheur.instances.flowshop.files import random_shop, read_shop, schedule_table
 from matheur.instances.flowshop.shop import MAX_JOBS, FlowShop, Schedule, overlong_job
-from matheur.instances.reading import stored_fields
 from matheur.instances.tables import TABLE_SETTINGS
 from matheur.instances.values import amount, positive_amount
 from matheur.plots.flowshop import draw_schedule
@@ -48,7 +47,6 @@ FLOWSHOP = Problem(
     generate=random_shop,
     generate_settings=(Setting("n", integer(1, MAX_JOBS), "the number of jobs", 20), *_SHOP),
     demo={"n": 40},
-    fields=stored_fields,
     solution_type=Schedule,
     table=schedule_table,
     plot=draw_schedule,

@@ -25,7 +25,6 @@ from matheur.instances.hubs.network import (
 )
 from matheur.instances.hubs.tables import allocation_table, hub_table
 from matheur.instances.places import MAX_NODES
-from matheur.instances.reading import stored_fields
 from matheur.instances.tables import TABLE_SETTINGS
 from matheur.plots.hubs import draw_allocation, draw_hub_set
 from matheur.problems.exact import models_in
@@ -79,7 +78,6 @@ PHUB = Problem(
     generate=partial(_generate, HubNetwork),
     generate_settings=(*_RANDOM, *_NETWORK),
     demo={"n": 60, "p": 5, "layout": "towns"},
-    fields=stored_fields,
     solution_type=HubAllocation,
     table=allocation_table,
     plot=draw_allocation,
@@ -106,7 +104,6 @@ ROBUST_PHUB = Problem(
     generate=partial(_generate, RobustHubNetwork),
     generate_settings=(*_RANDOM, *_NETWORK, *_ROBUST),
     demo={"n": 30, "p": 4, "layout": "towns", "deviation": 0.5, "gamma": 20},
-    fields=stored_fields,
     solution_type=HubSet,
     table=hub_table,
     plot=draw_hub_set,

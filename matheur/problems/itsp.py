@@ -14,7 +14,6 @@ from matheur.instances.itsp.checker import check_path
 from matheur.instances.itsp.files import random_piece, read_piece, tour_order, visit_table
 from matheur.instances.itsp.workpiece import IntermittentTSP, ToolPath
 from matheur.instances.places import MAX_NODES
-from matheur.instances.reading import stored_fields
 from matheur.instances.tables import TABLE_SETTINGS
 from matheur.instances.tsplib import ROUNDING
 from matheur.instances.values import amount, positive_amount
@@ -66,7 +65,6 @@ ITSP = Problem(
     generate=random_piece,
     generate_settings=(*_RANDOM, _CLOSED),
     demo={"n": 25},
-    fields=stored_fields,
     solution_type=ToolPath,
     read_solution=_read_tour,
     table=visit_table,

@@ -14,7 +14,6 @@ from matheur.heuristics.mmkp.search import beam_search
 from matheur.instances.mmkp.checker import check_pick
 from matheur.instances.mmkp.files import pick_table, random_knapsack, read_knapsack, to_capacities
 from matheur.instances.mmkp.knapsack import MAX_ITEMS, MAX_RESOURCES, Knapsack, Pick, short_resource
-from matheur.instances.reading import stored_fields
 from matheur.instances.tables import TABLE_SETTINGS
 from matheur.plots.mmkp import draw_pick
 from matheur.problems.exact import models_in, solve_model
@@ -74,7 +73,6 @@ MMKP = Problem(
     generate=random_knapsack,
     generate_settings=_RANDOM,
     demo={"n": 60, "resources": 5},
-    fields=stored_fields,
     table=pick_table,
     plot=draw_pick,
 )

@@ -14,7 +14,7 @@ from matheur.instances.outage.parts import MAX_WEEKS
 from matheur.instances.outage.plans import baseline_of, outage_table, plan_text, read_plan
 from matheur.instances.outage.roadef import from_roadef, roadef_text
 from matheur.instances.outage.system import OPTIONS, OutagePlan, OutageProblem, start_weeks
-from matheur.instances.reading import Reader, stored_fields
+from matheur.instances.reading import Reader
 from matheur.instances.tables import ENCODING
 from matheur.plots.outage import draw_outages
 from matheur.problems.methods import FORMULATION
@@ -91,7 +91,6 @@ OUTAGE = Problem(
     generate=random_system,
     generate_settings=(*_RANDOM, *_OPTIONS),
     demo={"size": "small"},
-    fields=stored_fields,
     instance_writers={".txt": roadef_text},
     complete=_with_production,
     read_solution=read_plan,

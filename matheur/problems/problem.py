@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from matheur.core.gap import Sense
-from matheur.core.jsonable import jsonable
 from matheur.core.run import Run
 from matheur.core.settings import Setting, unchanged
 from matheur.core.table import Table
 from matheur.core.verdict import Verdict
+from matheur.instances.reading import stored_fields
 from matheur.models.formulation import Formulation
 
 Search = Callable[[Any, Run], None]
@@ -76,7 +76,7 @@ class Problem:
     generate: Callable[[Settings, int], Any] | None = None
     generate_settings: Sequence[Setting] = ()
     demo: Settings | None = None
-    fields: Callable[[Any], Mapping[str, Any]] = jsonable
+    fields: Callable[[Any], Mapping[str, Any]] = stored_fields
     parse_solution: Callable[[Any], Any] = unchanged
     table: Callable[[Any, Any], Table] | None = None
     instance_writers: Mapping[str, Callable[[Any], str]] = field(default_factory=dict)

@@ -25,7 +25,8 @@ def best_split(piece: IntermittentTSP, order: Ints | Sequence[int], run: Run) ->
         for before in stays.setdefault(node, [])[-1:]:
             rows.append(({heat[stay]: 1, heat[before]: -1, work[stay]: -2, end[stay]: 1, end[before]: -1}, 0, math.inf))
         stays[node].append(stay)
-    rows += [(dict.fromkeys(own, 1), *[piece.processing[node] / unit] * 2) for node, own in stays.items()]  # type: ignore[misc]
+    due = piece.processing / unit
+    rows += [(dict.fromkeys(own, 1), due[node], due[node]) for node, own in stays.items()]
     terms, lower, upper = zip(*rows, strict=True)
     entries = [value for row in terms for value in row.values()], [column for row in terms for column in row]
     matrix = sparse.csr_array((*entries, np.cumsum([0, *map(len, terms)])), shape=(len(rows), 4 * size))

@@ -57,12 +57,17 @@ def chargers_of(problem: ElectricVRP) -> Chargers:
         at = np.broadcast_to(rows.T, among.shape)
         while (before := previous[rows, at] >= 0).any():
             hops, at = hops + before, np.where(before, previous[rows, at], at)
-    ways = (
-        np.array(way, order="C")
-        for way in (problem.legs[:, stations], problem.legs[stations].T, np.minimum(chain, HUGE))
+    return Chargers(
+        to=np.array(problem.legs[:, stations], order="C"),
+        back=np.array(problem.legs[stations].T, order="C"),
+        chain=np.array(np.minimum(chain, HUGE), order="C"),
+        hops=hops,
+        previous=np.array(previous, order="C"),
+        reach=reach,
+        time_per_distance=problem.charge_time * problem.consumption,
+        full=problem.recharge == "full",
+        max_duration=(problem.max_duration or HUGE) * LOOSE,
     )
-    rate, limit = problem.charge_time * problem.consumption, (problem.max_duration or HUGE) * LOOSE
-    return Chargers(*ways, hops, np.array(previous, order="C"), reach, rate, problem.recharge == "full", limit)  # type: ignore[call-arg, arg-type]
 
 
 def new_labels(problem: ElectricVRP) -> Labels:

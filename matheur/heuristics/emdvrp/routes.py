@@ -71,17 +71,20 @@ def sites_of(problem: ElectricVRP) -> Sites:
     into = legs if problem.distance is None or is_symmetric(legs) else np.ascontiguousarray(legs.T)
     into.flags.writeable = False
     return Sites(
-        *(legs, into, near, problem.at_nodes("demand"), problem.at_nodes("service"), legs[depots].min(axis=0)),
-        *(
-            customers,
-            depots,
-            vehicles,
-            stock,
-            (problem.capacity or HUGE) * LOOSE,
-            (problem.max_duration or HUGE) * LOOSE,
-        ),
-        most if problem.max_vehicles is None else problem.max_vehicles,
-        most if problem.max_stops is None else problem.max_stops,
+        out=legs,
+        into=into,
+        near=near,
+        demand=problem.at_nodes("demand"),
+        service=problem.at_nodes("service"),
+        remoteness=legs[depots].min(axis=0),
+        customers=customers,
+        depots=depots,
+        vehicles=vehicles,
+        stock=stock,
+        capacity=(problem.capacity or HUGE) * LOOSE,
+        max_duration=(problem.max_duration or HUGE) * LOOSE,
+        max_vehicles=most if problem.max_vehicles is None else problem.max_vehicles,
+        max_stops=most if problem.max_stops is None else problem.max_stops,
     )
 
 
@@ -94,8 +97,15 @@ class Workspace:
         lightest = np.sort(self.sites.demand[self.sites.customers]).cumsum()
         shape = count, int(np.searchsorted(lightest, self.sites.capacity, side="right")) + 6
         self.routes = Routes(
-            *(np.zeros(shape, np.int32), np.zeros(shape), np.zeros(count, np.int64), np.zeros((count, 6))),
-            *(np.full(n, -1), np.zeros(n, np.int64), np.zeros(n), np.zeros(1, np.int64), random_state(rng)),
+            nodes=np.zeros(shape, np.int32),
+            legs=np.zeros(shape),
+            size=np.zeros(count, np.int64),
+            totals=np.zeros((count, 6)),
+            route_of=np.full(n, -1),
+            sent=np.zeros(n, np.int64),
+            supplied=np.zeros(n),
+            used=np.zeros(1, np.int64),
+            state=random_state(rng),
         )
         self.routes.nodes[:, 0] = self.sites.depots[0]
         self._is_depot = np.isin(np.arange(n), self.sites.depots)

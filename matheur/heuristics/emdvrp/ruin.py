@@ -28,10 +28,18 @@ class Journal(NamedTuple):
 
 def new_journal(routes: Routes) -> Journal:
     count, width = routes.nodes.shape
-    whole = [np.zeros(size, np.int64) for size in (2, count, count)]
-    before = np.zeros((count, width), np.int32), np.zeros(count, np.int64), np.zeros(routes.totals.shape)
-    scratch = np.zeros((2, 2 * width), np.int32), np.zeros(2 * width)
-    return Journal(whole[0], whole[1], whole[2], *before, np.zeros(count, np.int64), np.zeros(count), *scratch)
+    return Journal(
+        counts=np.zeros(2, np.int64),
+        touched=np.zeros(count, np.int64),
+        is_touched=np.zeros(count, np.int64),
+        nodes=np.zeros((count, width), np.int32),
+        size=np.zeros(count, np.int64),
+        totals=np.zeros(routes.totals.shape),
+        loose=np.zeros(count, np.int64),
+        keys=np.zeros(count),
+        scratch=np.zeros((2, 2 * width), np.int32),
+        scratch_legs=np.zeros(2 * width),
+    )
 
 
 @inner

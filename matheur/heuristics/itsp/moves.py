@@ -34,10 +34,21 @@ class Ring(NamedTuple):
 def new_ring(piece: IntermittentTSP, rng: np.random.Generator, redistribute: bool = True) -> Ring:
     room, n = 2 * int(piece.cool_stays.sum()) + piece.n + 8, piece.n
     near = nearest(piece.legs, 10) if n > 1 else np.zeros((1, 1), np.int32)
-    data = piece.legs, near, piece.processing, piece.max_temperature, piece.symmetric, redistribute
-    orders, by_node = np.zeros((2, room), np.int64), np.zeros((2, n), np.int64)
     return Ring(
-        *data, orders[0], orders[1], by_node[0], by_node[1], np.zeros(n), np.zeros(n), np.zeros(room), random_state(rng)
+        legs=piece.legs,
+        near=near,
+        processing=piece.processing,
+        limit=piece.max_temperature,
+        symmetric=piece.symmetric,
+        redistribute=redistribute,
+        order=np.zeros(room, np.int64),
+        kept=np.zeros(room, np.int64),
+        place=np.zeros(n, np.int64),
+        last_stay=np.zeros(n, np.int64),
+        rest=np.zeros(n),
+        cold_at=np.zeros(n),
+        waits=np.zeros(room),
+        state=random_state(rng),
     )
 
 

@@ -42,16 +42,16 @@ def rules_of(calendar: Calendar) -> Rules:
     by_pair, by_term = np.array(owners, dtype=np.int64).reshape(-1, 10), np.array(terms, dtype=float).reshape(-1, 5)
     outages = np.arange(calendar.lengths.size + 1)
     return Rules(
-        *(
-            by_pair[:, 1:].copy(),
-            np.searchsorted(by_pair[:, 0], outages),
-            by_term[:, 1:].copy(),
-            np.searchsorted(by_term[:, 0], outages),
-        ),
-        np.array([load.limit for load in loads]) / scales + 1e-12,
-        np.full(len(outages) - 1, -1) if problem.baseline is None else start_weeks(problem, problem.baseline).ravel(),
-        np.array([0.0, problem.move_cost, problem.violation_cost]),
-        np.array(
+        pairs=by_pair[:, 1:].copy(),
+        pairs_from=np.searchsorted(by_pair[:, 0], outages),
+        terms=by_term[:, 1:].copy(),
+        terms_from=np.searchsorted(by_term[:, 0], outages),
+        limits=np.array([load.limit for load in loads]) / scales + 1e-12,
+        baseline=np.full(len(outages) - 1, -1)
+        if problem.baseline is None
+        else start_weeks(problem, problem.baseline).ravel(),
+        prices=np.array([0.0, problem.move_cost, problem.violation_cost]),
+        caps=np.array(
             [0, *(_NONE if cap is None else cap for cap in (problem.max_moves, problem.max_violations))], dtype=float
         ),
     )

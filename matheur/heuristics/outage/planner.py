@@ -38,11 +38,15 @@ def reactors_of(problem: OutageProblem) -> Reactors:
     profiles = [
         [np.pad(p[::-1], ((0, points - len(p)), (0, 0)), "edge") for p in plant.profiles] for plant in problem.nuclear
     ]
-    stock, pmax, *limits = map(
-        problem.of_plants, ("stock", "pmax", "kept", "max_before", "max_after", "threshold", "modulation")
+    keys = "stock", "pmax", "kept", "max_before", "max_after", "threshold", "modulation"
+    return Reactors(
+        **{key: problem.of_plants(key) for key in keys},
+        hours=problem.durations.copy(),
+        per_week=problem.steps_per_week,
+        profiles=np.array(profiles),
+        epsilon=problem.epsilon,
+        relaxed=problem.rules == "relaxed",
     )
-    steps = problem.durations.copy(), problem.steps_per_week
-    return Reactors(stock, pmax, *steps, *limits, np.array(profiles), problem.epsilon, problem.rules == "relaxed")  # type: ignore[call-arg, arg-type]
 
 
 class Planner:

@@ -28,18 +28,16 @@ _TITLES = {
 }
 # VEHICLES is no limit in the published files, and OPTIMAL_VALUE no optimum.
 _KEYWORDS = (
-    *(
-        "CAPACITY",
-        "DISTANCE",
-        "SERVICE_TIME",
-        "STATIONS",
-        "ENERGY_CAPACITY",
-        "ENERGY_CONSUMPTION",
-        "VEHICLES",
-        "OPTIMAL_VALUE",
-    ),
-    *("DEMAND_SECTION", "DEPOT_SECTION", "STATIONS_COORD_SECTION", "SERVICE_TIME_SECTION"),
+    "CAPACITY",
+    "DISTANCE",
+    "SERVICE_TIME",
+    "STATIONS",
+    "ENERGY_CAPACITY",
+    "ENERGY_CONSUMPTION",
+    "VEHICLES",
+    "OPTIMAL_VALUE",
 )
+_SECTIONS = ("DEMAND_SECTION", "DEPOT_SECTION", "STATIONS_COORD_SECTION", "SERVICE_TIME_SECTION")
 _KINDS = {"depot": "d", "customer": "c", "client": "c", "station": "s", "charger": "s", "depot+station": "ds"}
 
 
@@ -74,7 +72,7 @@ def _from_text(path: PathLike, text: str, settings: Settings) -> Fields:
 
 def _from_keywords(file: KeywordFile, settings: Settings) -> Fields:
     file.require_type("CVRP", "DCVRP", "EVRP", "MDVRP")
-    file.refuse_others(_KEYWORDS)
+    file.refuse_others(_KEYWORDS + _SECTIONS)
     n, extra = file.required("DIMENSION", integer(2, MAX_NODES)), file.value("STATIONS", integer(0, MAX_STATIONS)) or 0
     # Some .evrp files count their stations in DIMENSION, and some do not.
     if extra and len(file.section("NODE_COORD_SECTION").widths) != n:

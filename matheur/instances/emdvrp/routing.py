@@ -1,6 +1,5 @@
 """The data of `emdvrp`, and its solutions."""
 
-import functools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -11,11 +10,11 @@ import numpy as np
 
 from matheur.core.arrays import Floats, Ints
 from matheur.core.errors import InputError
-from matheur.core.instance import Instance
+from matheur.core.instance import assign
 from matheur.core.settings import Converter, convert, integer, one_of
-from matheur.instances.places import distances, located_nodes
+from matheur.instances.places import PlacedInstance
 from matheur.instances.reading import records
-from matheur.instances.values import amount, distinct_names, float_array, listed, positive_amount, whole_numbers
+from matheur.instances.values import amount, float_array, listed, positive_amount, whole_numbers
 
 MAX_STATIONS = 1000
 COUNT = integer(0, 10**9)
@@ -31,7 +30,7 @@ LIMITS: dict[str, Converter] = {
 def _converted(record: Any, **converters: Converter) -> None:
     for key, converter in converters.items():
         if getattr(record, key) is not None:
-            object.__setattr__(record, key, convert(key, converter, getattr(record, key)))
+            assign(record, **{key: convert(key, converter, getattr(record, key))})
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class Customer:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ElectricVRP(Instance):
+class ElectricVRP(PlacedInstance):
     """Vehicles from several depots serve customers, and may charge at stations. An absent limit is no limit.
 
     Give `coords`, or a `distance` matrix. Depots are dicts of node, vehicles and capacity; customers of node, demand
@@ -78,17 +77,13 @@ class ElectricVRP(Instance):
     names: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        distance, coords = located_nodes("distance", self.distance, self.coords)
+        self._place("distance", self.distance, self.coords)
         self._assign(
-            distance=distance,
-            coords=coords,
             depots=records(Depot, "depots", self.depots),
             customers=records(Customer, "customers", self.customers),
             stations=tuple(whole_numbers("stations", self.stations)),
-            _legs=functools.cache(functools.partial(distances, distance, coords)),
         )
         _converted(self, consumption=amount, charge_time=amount, recharge=one_of("full", "partial"), **LIMITS)
-        self._assign(names=None if self.names is None else distinct_names("names", self.names, self.n))
         self._check_roles()
 
     def _check_roles(self) -> None:
@@ -103,15 +98,6 @@ class ElectricVRP(Instance):
                     raise InputError(f"{node} is not a node (0 to {self.n - 1})")
                 if times > 1:
                     raise InputError(f"node {node} is listed twice; only a depot can be a station as well")
-
-    @property
-    def n(self) -> int:
-        return len(self.coords if self.distance is None else self.distance)  # type: ignore[arg-type]
-
-    @property
-    def legs(self) -> Floats:
-        """The distance between any two nodes."""
-        return self._legs()  # type: ignore[attr-defined]
 
     @property
     def range(self) -> float:
@@ -130,12 +116,8 @@ class ElectricVRP(Instance):
         """Each node's "demand" or "service"."""
         return np.bincount(self.customer_nodes, [getattr(customer, key) for customer in self.customers], self.n)
 
-    def node_name(self, node: int) -> str:
-        return str(node) if self.names is None else self.names[node]
-
-    def __repr__(self) -> str:
-        counts = f"{len(self.customers)} customers, {len(self.depots)} depots, {len(self.stations)} stations"
-        return f"<ElectricVRP {self.name + ': ' if self.name else ''}{counts}>"
+    def _summary(self) -> str:
+        return f"{len(self.customers)} customers, {len(self.depots)} depots, {len(self.stations)} stations"
 
 
 @dataclass(frozen=True)
@@ -152,12 +134,12 @@ class RoutePlan:
         routes = [
             whole_numbers(f"routes[{r}]", route) for r, route in enumerate(listed("routes", self.routes, "routes"))
         ]
-        object.__setattr__(self, "routes", routes)
+        assign(self, routes=routes)
         if self.charges is not None:
             charges = [float_array("charges", row) for row in listed("charges", self.charges, "lists of numbers")]
             if [row.shape for row in charges] != [(len(route),) for route in routes]:
                 raise InputError("charges must hold a number for each node of each route")
-            object.__setattr__(self, "charges", [row.tolist() for row in charges])
+            assign(self, charges=[row.tolist() for row in charges])
 
 
 def vehicle_count(problem: ElectricVRP, plan: RoutePlan) -> int:
@@ -180,4 +162,4 @@ def charged(problem: ElectricVRP, routes: Sequence[Sequence[int]]) -> RoutePlan:
             totals = np.maximum(0, used[[*stops, -1][1:]] - (problem.battery or 0))
         charges.append(np.zeros(len(route)))
         charges[-1][stops] = np.diff(totals, prepend=0)
-    return RoutePlan(routes, charges)  # type: ignore[arg-type]
+    return RoutePlan(routes, [row.tolist() for row in charges])

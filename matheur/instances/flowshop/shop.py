@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from matheur.core.arrays import Floats, Index
 from matheur.core.errors import InputError
-from matheur.core.instance import Instance
+from matheur.core.instance import Instance, assign
 from matheur.core.settings import boolean, convert
 from matheur.instances.tables import is_frame, label
 from matheur.instances.values import amount, amounts, distinct_names, float_array, positive_amount
@@ -30,9 +31,9 @@ class FlowShop(Instance):
     names: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        frame = self.times
-        if self.names is None and is_frame(frame) and list(frame.index) != list(range(len(frame))):  # type: ignore[attr-defined]
-            self._assign(names=[label(name) for name in frame.index])  # type: ignore[attr-defined]
+        frame: Any = self.times
+        if self.names is None and is_frame(frame) and list(frame.index) != list(range(len(frame))):
+            self._assign(names=[label(name) for name in frame.index])
         self._assign(times=amounts("times", self.times))
         if self.times.ndim != 2 or self.times.shape[1] != 2 or not 1 <= self.n <= MAX_JOBS:
             raise InputError(f"times must hold two numbers for each of 1 to {MAX_JOBS:,} jobs")
@@ -50,8 +51,8 @@ class FlowShop(Instance):
     def job_name(self, job: Index) -> str:
         return str(job) if self.names is None else self.names[int(job)]
 
-    def __repr__(self) -> str:
-        return f"<FlowShop {self.name + ': ' if self.name else ''}{self.n} jobs, period {self.period:g}>"
+    def _summary(self) -> str:
+        return f"{self.n} jobs, period {self.period:g}"
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Schedule:
         starts = float_array("starts", self.starts)
         if starts.ndim != 2 or starts.shape[1] != 2:
             raise InputError("starts must hold two numbers for each job")
-        object.__setattr__(self, "starts", starts.tolist())
+        assign(self, starts=starts.tolist())
 
 
 def overlong_job(shop: FlowShop) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from matheur.core.arrays import Floats
 from matheur.core.errors import InputError
-from matheur.core.instance import Instance
+from matheur.core.instance import Instance, assign
 from matheur.core.settings import convert, integer, real, split_list
 from matheur.instances.places import MAX_NODES as MAX_NODES
 from matheur.instances.tables import is_frame, label
@@ -66,8 +66,8 @@ class Network(Instance):
     def node_name(self, node: int) -> str:
         return str(node) if self.names is None else self.names[node]
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.name + ': ' if self.name else ''}{self.n} nodes, p={self.p}>"
+    def _summary(self) -> str:
+        return f"{self.n} nodes, p={self.p}"
 
     def _matrix(self, what: str, values: Any, n: int | None) -> Floats:
         if self.names is not None and _frame_labels(values):
@@ -157,8 +157,8 @@ class HubAllocation:
     allocation: Sequence[int]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "hubs", sorted(whole_numbers("hubs", self.hubs)))
-        object.__setattr__(self, "allocation", whole_numbers("allocation", self.allocation))
+        assign(self, hubs=sorted(whole_numbers("hubs", self.hubs)))
+        assign(self, allocation=whole_numbers("allocation", self.allocation))
 
 
 @dataclass(frozen=True)
@@ -168,4 +168,4 @@ class HubSet:
     hubs: Sequence[int]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "hubs", sorted(whole_numbers("hubs", self.hubs)))
+        assign(self, hubs=sorted(whole_numbers("hubs", self.hubs)))

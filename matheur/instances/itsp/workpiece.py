@@ -1,25 +1,24 @@
 """The data of `itsp`, and its solutions."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from matheur.core.arrays import Floats, Index, Ints
+from matheur.core.arrays import Floats, Ints
 from matheur.core.errors import InputError
-from matheur.core.instance import Instance
+from matheur.core.instance import assign
 from matheur.core.settings import boolean, convert
 from matheur.instances.geometry import is_symmetric
-from matheur.instances.places import distances, located_nodes
+from matheur.instances.places import PlacedInstance
 from matheur.instances.reading import records
-from matheur.instances.values import amounts, distinct_names, float_array, positive_amount, sealed, whole_numbers
+from matheur.instances.values import amounts, float_array, positive_amount, sealed, whole_numbers
 
 MAX_VISITS = 100_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class IntermittentTSP(Instance):
+class IntermittentTSP(PlacedInstance):
     """A tool works for `processing` at each node, which heats while worked on and may not pass `max_temperature`.
 
     Give `travel` times, or `coords` for Euclidean ones. `processing` may be one number for all nodes. With `closed`,
@@ -34,33 +33,20 @@ class IntermittentTSP(Instance):
     names: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
-        travel, coords = located_nodes("travel", self.travel, self.coords)
-        n, processing = len(coords if travel is None else travel), amounts("processing", self.processing)  # type: ignore[arg-type]
+        self._place("travel", self.travel, self.coords)
+        n, processing = self.n, amounts("processing", self.processing)
         if processing.shape not in ((), (n,)):
             raise InputError(f"processing must be one number, or one for each of the {n} nodes")
         if self.max_temperature is None and processing.any():
             raise InputError("max_temperature is not given; set it, for example max_temperature=10")
         limit = 1.0 if self.max_temperature is None else self.max_temperature
         self._assign(
-            travel=travel,
-            coords=coords,
             processing=sealed(np.zeros(n) + processing),
             max_temperature=convert("max_temperature", positive_amount, limit),
             closed=convert("closed", boolean, self.closed),
-            names=None if self.names is None else distinct_names("names", self.names, n),
         )
         if self.processing.sum() > MAX_VISITS * self.max_temperature:
             raise InputError(f"max_temperature is so low that more than {MAX_VISITS:,} visits would be needed")
-        self._assign(_legs=functools.cache(functools.partial(distances, travel, coords)))
-
-    @property
-    def n(self) -> int:
-        return len(self.processing)
-
-    @property
-    def legs(self) -> Floats:
-        """The travel time between any two nodes."""
-        return self._legs()  # type: ignore[attr-defined]
 
     @property
     def symmetric(self) -> bool:
@@ -71,11 +57,8 @@ class IntermittentTSP(Instance):
         """How often the tool must come to each node to finish it without waiting, if it always finds it cold."""
         return np.maximum(1, np.ceil(self.processing / self.max_temperature - 1e-9)).astype(np.int64)
 
-    def node_name(self, node: Index) -> str:
-        return str(node) if self.names is None else self.names[int(node)]
-
-    def __repr__(self) -> str:
-        return f"<IntermittentTSP {self.name + ': ' if self.name else ''}{self.n} nodes>"
+    def _summary(self) -> str:
+        return f"{self.n} nodes"
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +82,4 @@ class ToolPath:
         times = float_array("the start and duration of visits", [(visit.start, visit.duration) for visit in visits])
         if visits and times.ndim != 2:
             raise InputError("a visit's start and duration must be numbers")
-        object.__setattr__(
-            self, "visits", [Visit(node, *pair) for node, pair in zip(nodes, times.tolist(), strict=True)]
-        )
+        assign(self, visits=[Visit(node, *pair) for node, pair in zip(nodes, times.tolist(), strict=True)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from matheur.core.arrays import Floats, Ints
 from matheur.core.errors import InputError
-from matheur.core.instance import Instance
+from matheur.core.instance import Instance, assign
 from matheur.instances.reading import records
 from matheur.instances.tables import label
 from matheur.instances.values import amounts, distinct_names, float_array, listed, whole_numbers
@@ -84,9 +84,8 @@ class Knapsack(Instance):
     def resource_name(self, resource: int) -> str:
         return self.resource_names[resource] if self.resource_names else str(resource)
 
-    def __repr__(self) -> str:
-        counts = f"{len(self.groups)} groups, {len(self.items.profits)} items, {len(self.capacities)} resources"
-        return f"<Knapsack {self.name + ': ' if self.name else ''}{counts}>"
+    def _summary(self) -> str:
+        return f"{len(self.groups)} groups, {len(self.items.profits)} items, {len(self.capacities)} resources"
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ class Pick:
     choice: Sequence[int]
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "choice", whole_numbers("choice", self.choice))
+        assign(self, choice=whole_numbers("choice", self.choice))
 
 
 def short_resource(knapsack: Knapsack) -> str | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -93,9 +94,9 @@ def block_text(title: str, *lines: str) -> str:
     return "\n".join([f"begin {title}", *lines, f"end {title}"])
 
 
-def line_text(key: str, *values: object) -> str:
+def line_text(key: str, *values: Any) -> str:
     """At full precision."""
-    numbers = (number for value in values for number in np.ravel(value).tolist())  # type: ignore[call-overload]
+    numbers = (number for value in values for number in np.ravel(value).tolist())
     return " ".join([key, *(repr(number).removesuffix(".0") for number in numbers)])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from matheur.core.arrays import Floats, Ints
 from matheur.core.errors import InputError
+from matheur.core.instance import assign
 from matheur.core.settings import convert, integer
 from matheur.instances.values import amount, amounts, float_array, listed, whole_numbers
 
@@ -28,11 +29,6 @@ def week_array(what: str, values: Any, low: int) -> Ints:
     if (array % 1).any() or (array < low).any() or (array > 10 * MAX_WEEKS).any():
         raise InputError(f"{what} must hold whole numbers of weeks, from {low} to {10 * MAX_WEEKS}")
     return array.astype(np.int64)
-
-
-def assign(record: Any, **fields: Any) -> None:
-    for key, value in fields.items():
-        object.__setattr__(record, key, value)
 
 
 @dataclass(frozen=True, eq=False)

@@ -119,13 +119,13 @@ def roadef_text(problem: OutageProblem) -> str:
     """The format has no place for `rules`, stability or robustness; those are settings when reading."""
     dated = np.argwhere((problem.of_plants("earliest") >= 0) | (problem.of_plants("latest") >= 0)).tolist()
     rules = {kind: [rule for rule in problem.constraints if rule.type == kind] for kind in range(14, 22)}
-    sizes = {
+    sizes: dict[str, float] = {
         "timesteps": problem.steps,
         "weeks": problem.weeks,
         "campaigns": problem.shape[1],
         "scenario": len(problem.demand),
     }
-    sizes |= {"epsilon": problem.epsilon, "powerplant1": len(problem.thermal), "powerplant2": len(problem.nuclear)}  # type: ignore[dict-item]
+    sizes |= {"epsilon": problem.epsilon, "powerplant1": len(problem.thermal), "powerplant2": len(problem.nuclear)}
     sizes |= {"constraint13": len(dated), **{f"constraint{kind}": len(own) for kind, own in rules.items()}}
     series = line_text("durations", problem.durations), *(line_text("demand", row) for row in problem.demand)
     blocks = [block_text("main", *(line_text(*pair) for pair in sizes.items()), *series)]

@@ -10,14 +10,13 @@ import numpy as np
 
 from matheur.core.arrays import Floats, Ints
 from matheur.core.errors import InputError, located
-from matheur.core.instance import Instance
+from matheur.core.instance import Instance, assign
 from matheur.core.settings import convert, integer, one_of, real
 from matheur.instances.outage.parts import (
     MAX_WEEKS,
     NuclearPlant,
     Rule,
     ThermalPlant,
-    assign,
     require_shape,
     week_array,
 )
@@ -153,9 +152,9 @@ class OutageProblem(Instance):
             lengths + self.prolongation * np.isin(numbers, late) for late in itertools.combinations(uncertain, count)
         ]
 
-    def __repr__(self) -> str:
+    def _summary(self) -> str:
         counts = f"{len(self.nuclear)} nuclear plants, {len(self.demand)} scenarios, {self.weeks} weeks"
-        return f"<OutageProblem {self.name + ': ' if self.name else ''}{counts}, {self.rules} rules>"
+        return f"{counts}, {self.rules} rules"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

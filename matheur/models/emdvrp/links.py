@@ -61,7 +61,7 @@ class Links:
 def _chains(problem: ElectricVRP, reach: float) -> Iterator[tuple[tuple[int, ...], float]]:
     """From each station to each, the shortest path; and, if stops are limited, the longer ones with fewer stops."""
     for start in problem.stations:
-        best = {start: ((start,), 0.0)}
+        best: dict[int, tuple[tuple[int, ...], float]] = {start: ((start,), 0.0)}
         found: list[tuple[tuple[int, ...], float]] = list(best.values())
         frontier = found.copy()
         while frontier:
@@ -69,7 +69,7 @@ def _chains(problem: ElectricVRP, reach: float) -> Iterator[tuple[tuple[int, ...
             for (stops, length), station in itertools.product(frontier, problem.stations):
                 leg = problem.legs[stops[-1], station]
                 if leg <= reach and length + leg < best.get(station, ((), np.inf))[1] * (1 - 1e-12):
-                    best[station] = reached[station] = ((*stops, station), length + leg)  # type: ignore[assignment]
+                    best[station] = reached[station] = ((*stops, station), length + leg)
             frontier = list(reached.values())
             found += frontier
         yield from best.values() if problem.max_stops is None else found
