@@ -165,9 +165,10 @@ def test_pulp_sos_is_refused():
     x = problem.add_variable("x", 0, 1)
     problem += 1 * x
     with warnings.catch_warnings(action="ignore"):
-        problem.add_sos_group(1, "group", {x: 1}) if hasattr(problem, "add_sos_group") else problem.sos1.update(
-            group={x: 1}
-        )
+        if hasattr(problem, "add_sos_group"):
+            problem.add_sos_group(pulp._rustcore.SosKind.Sos1, "group", {x: 1})
+        else:
+            problem.sos1["group"] = {x: 1}
     with pytest.raises(mh.InputError, match="SOS"):
         mh.improve(problem)
 
