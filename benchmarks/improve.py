@@ -3,6 +3,7 @@
 `hard` gives each side one thread, and runs the two at the same time on two cores. `hard_two_threads` runs them in turn.
 """
 
+import math
 import statistics
 import time
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from concurrent.futures import Future
 from common import Known, known_values, main, print_table, start_peer
 
 import matheur as mh
+from matheur.harness.reports.measures import primal_gap
 
 EASY = ("bell5", "egout", "p0201")
 SECONDS = 30
@@ -24,10 +26,6 @@ def _start_highs(known: Known, threads: int, seed: int) -> Future[list[float]]:
     return start_peer("highs", path=known.path, seconds=SECONDS, threads=threads, seed=seed)
 
 
-def _primal_gap(value: float | None, best: float) -> float:
-    return 1.0 if value is None or value == float("inf") else abs(value - best) / max(abs(value), abs(best))
-
-
 def _hard_rows(threads: int, seeds: range) -> Iterator[list[object]]:
     means = []
     for known in (known for known in known_values("mip") if _name(known) not in EASY):
@@ -38,9 +36,9 @@ def _hard_rows(threads: int, seeds: range) -> Iterator[list[object]]:
                 peer.result()
             result = mh.improve(known.path, time_limit=SECONDS, threads=threads, seed=seed)
             outside = max(0.0, 1 - result.statistics["solver_seconds"] / (threads * result.runtime))
-            runs.append(
-                [_primal_gap(result.objective, known.value), _primal_gap(peer.result()[0], known.value), outside]
-            )
+            theirs = peer.result()[0]
+            values = result.objective, None if theirs == math.inf else theirs
+            runs.append([*(primal_gap(value, known.value) for value in values), outside])
         means.append([statistics.mean(column) for column in zip(*runs, strict=True)])
         yield [_name(known), *(f"{value:.2%}" for value in means[-1])]
     yield ["**mean**", *(f"**{statistics.mean(column):.2%}**" for column in zip(*means, strict=True))]

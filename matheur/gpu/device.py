@@ -19,13 +19,15 @@ SHARED_BYTES = 48 * 1024
 # Memory reads by one block in one launch, and by all its blocks: small enough to keep to a deadline.
 BLOCK_WORK, LAUNCH_WORK = 100_000_000, 10_000_000_000
 
+DEVICES = one_of("cpu", "gpu", "auto")
+
 _NO_CUPY = "CuPy is not installed (pip install 'matheur[gpu]')"
 _NO_DRIVER = "no NVIDIA driver was found (install the one for your GPU, then check it with nvidia-smi)"
 
 
 def chosen_device(wanted: Any, has_kernel: bool) -> str:
     """ "cpu" or "gpu". Only an explicit "gpu" can fail."""
-    wanted = convert("device", one_of("cpu", "gpu", "auto"), wanted)
+    wanted = convert("device", DEVICES, wanted)
     if wanted == "gpu" and (reason := missing()):
         raise InputError(f"device gpu cannot be used: {reason}")
     return "gpu" if wanted == "gpu" or (wanted == "auto" and has_kernel and _has_driver() and not missing()) else "cpu"
@@ -48,8 +50,10 @@ def missing() -> str | None:
         cupy = importlib.import_module("cupy")
     except ImportError:
         return "; ".join([_NO_CUPY, *reasons])
+    if reasons:
+        return reasons[0]
     try:
-        return reasons[0] if reasons else None if cupy.cuda.runtime.getDeviceCount() else "the driver sees no GPU"
+        return None if cupy.cuda.runtime.getDeviceCount() else "the driver sees no GPU"
     except RuntimeError as error:
         return f"the NVIDIA driver does not work with this CuPy ({error}); update it, then check it with nvidia-smi"
 
@@ -94,8 +98,3 @@ class Kernels:
         typed = tuple(scalars[type(value)](value) if type(value) in scalars else value for value in arguments)
         self._function(name)((blocks,), (BLOCK,), typed, shared_mem=shared)
         self._cupy.cuda.Stream.null.synchronize()
-
-
-def launch_ranges(count: int, work_each: float, limit: float) -> list[tuple[int, int]]:
-    step = max(1, int(limit / max(1, work_each)))
-    return [(start, min(count, start + step)) for start in range(0, count, step)]

@@ -7,6 +7,7 @@ from matheur.core.run import Run
 from matheur.gpu import device
 from matheur.heuristics.hubs.hub_sets import HubSetSearch, PricedHubs
 from matheur.heuristics.hubs.rates import Rates, Traffic
+from matheur.heuristics.jit import slices
 
 # Blocks that a large device runs at once; more of them take turns, and lengthen the launch.
 _RESIDENT_BLOCKS = 100
@@ -40,7 +41,7 @@ class GpuIslands:
     def evolve(self, mutation: float, seed: int, run: Run) -> bool:
         launch, sizes = self.kernels.launch, (self.size, self.n, self.p)
         launch("breed", self.count, self.ancestors, self.children, *sizes, mutation, seed)
-        for rows in device.launch_ranges(self.size, self.n**2, self.work):
+        for rows in slices(self.size, self.n**2, self.work):
             if run.stopped:
                 return False
             data = self.cost, self.cost_to, self.flow, self.sent, self.received, *self.factors
@@ -69,7 +70,7 @@ class GpuIslands:
             self.ancestors,
             self.clusters,
         )
-        for nodes in device.launch_ranges(self.n, 20 * self.n + self.p**2, self.work):
+        for nodes in slices(self.n, 20 * self.n + self.p**2, self.work):
             if not run.stopped:
                 self.kernels.launch("reallocate", self.count, *data, self.n, self.p, *nodes, shared_doubles=2 * self.p)
 
@@ -92,7 +93,7 @@ class GpuExchanges:
         kernels, n, p = self.kernels, self.search.n, self.search.p
         weights = kernels.upload(current.weights) if self.nominal is None else self.nominal
         data = self.cost, weights, kernels.upload(current.hubs), self.totals, *map(float, self.search.rates[2:])
-        for first, last in device.launch_ranges(p * n, n * p * (n + p), device.LAUNCH_WORK):
+        for first, last in slices(p * n, n * p * (n + p), device.LAUNCH_WORK):
             if run.stopped:
                 return np.full((p, n), np.inf)
             kernels.launch("exchange_costs", last - first, *data, n, p, first, shared_doubles=2 * p)

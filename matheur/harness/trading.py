@@ -33,9 +33,10 @@ class InstanceObjectives:
         if sense not in (None, "min"):
             raise InputError(f"{against} is always minimised; leave sense out")
         self.second = self.problem.second_objectives[against]
+        # An instance that cannot take a cap is refused before any time is spent.
         self.second.capped(instance, 0)
         self.options = {"iterations": limits.iterations, "seed": limits.seed, "threads": limits.threads, **settings}
-        self.progress, self.found = progress, list[Any]()
+        self.progress, self.found = progress, list[Result]()
 
     def price(self, solution: Any) -> float:
         return self.problem.check(self.instance, solution).objective or 0.0
@@ -45,10 +46,10 @@ class InstanceObjectives:
 
     def best(self, cap: float, start: Any, seconds: float) -> Result:
         instance = self.instance if cap == math.inf else self.second.capped(self.instance, int(cap))
-        start = next((solution for solution in self.found if self.measure(solution) <= cap), None)
+        start = next((found.solution for found in self.found if self.measure(found.solution) <= cap), None)
         result = solve(instance, time_limit=seconds, initial=start, progress=self.progress, **self.options)
         if result.solution is not None:
-            self.found = sorted([*self.found, result.solution], key=self.price)
+            self.found = sorted([*self.found, result], key=lambda found: found.objective or 0.0)
         return result
 
     def least(self, start: Result, no_worse: bool, seconds: float) -> Result:

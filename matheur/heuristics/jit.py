@@ -67,9 +67,9 @@ def below(state: Ints, count: int) -> int:
     return int(uniform(state) * count)
 
 
-def slices(count: int, work_each: float) -> Iterator[tuple[int, int]]:
+def slices(count: int, work_each: float, limit: float | None = None) -> Iterator[tuple[int, int]]:
     """Ranges that cover `count` items, each short enough for one call of a kernel."""
-    step = max(1, int(SLICE_WORK / max(1, work_each)))
+    step = max(1, int((SLICE_WORK if limit is None else limit) / max(1, work_each)))
     return ((start, min(count, start + step)) for start in range(0, count, step))
 
 

@@ -11,7 +11,7 @@ from matheur.instances.geometry import nearest
 
 
 def quick_bound(problem: ElectricVRP) -> float:
-    """Each customer must be entered; and, on a plane, each unit of load must go out and the vehicle come back."""
+    """Each customer must be left; and, on a plane, each unit of load must go out and the vehicle come back."""
     legs, customers = problem.legs, problem.customer_nodes
     bound = legs[customers, nearest(legs, 1)[customers, 0]].sum()
     if problem.distance is None and problem.capacity:

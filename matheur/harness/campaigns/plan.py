@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 from matheur.core.errors import InputError, located
 from matheur.core.files import PathLike
 from matheur.core.jsonable import jsonable
-from matheur.core.settings import convert, integer, one_of
+from matheur.core.settings import convert, integer
+from matheur.gpu.device import DEVICES
 from matheur.harness.comparing import settings_by_method
 from matheur.harness.instances import generate, read
 from matheur.harness.running import Limits
@@ -92,9 +93,7 @@ class Plan:
             self.groups = records(Group, "instances", campaign.instances)
             self.seeds = _seeds(campaign.seeds)
             self.limits = Limits.of(campaign.time_limit, campaign.iterations, campaign.gap, campaign.threads)
-            self.options = self.limits.shown() | {
-                "device": convert("device", one_of("cpu", "gpu", "auto"), campaign.device)
-            }
+            self.options = self.limits.shown() | {"device": convert("device", DEVICES, campaign.device)}
 
     def subjects(self) -> Iterator[tuple[Subject, list[Job]]]:
         """One at a time, since they may not all fit in memory."""

@@ -50,7 +50,7 @@ def move_node(traffic: Traffic, state: Clusters, node: int, cluster: int) -> Non
 
 
 @kernel
-def _access_cost(rates: Rates, traffic: Traffic, node: int, hub: int) -> float:
+def access_cost(rates: Rates, traffic: Traffic, node: int, hub: int) -> float:
     """The part of a node's cost at a hub that does not depend on where the others are."""
     return (
         rates.collection * traffic.sent[node] * rates.cost_to[hub, node]
@@ -62,7 +62,7 @@ def _access_cost(rates: Rates, traffic: Traffic, node: int, hub: int) -> float:
 def _price_hub(rates: Rates, traffic: Traffic, state: Clusters, hub: int, prices: Floats) -> None:
     """What each node would cost if it alone moved to `hub`."""
     for node in range(len(prices)):
-        prices[node] = _access_cost(rates, traffic, node, hub)
+        prices[node] = access_cost(rates, traffic, node, hub)
     if rates.cost[hub, hub] != 0:
         for node in range(len(prices)):
             prices[node] += rates.transfer * rates.cost[hub, hub] * traffic.flow[node, node]
@@ -86,7 +86,7 @@ def _price_node(rates: Rates, traffic: Traffic, state: Clusters, node: int, hub:
     for other in range(len(state.hubs)):
         between += state.to_cluster[other, node] * rates.cost[hub, state.hubs[other]]
         between += state.from_cluster[other, node] * rates.cost_to[hub, state.hubs[other]]
-    return _access_cost(rates, traffic, node, hub) + rates.transfer * between
+    return access_cost(rates, traffic, node, hub) + rates.transfer * between
 
 
 @kernel
@@ -135,7 +135,7 @@ def recentre(rates: Rates, traffic: Traffic, state: Clusters) -> int:
         for hub in members:
             price = _price_cluster(rates, flows, state.hubs, cluster, hub)
             for node in members:
-                price += _access_cost(rates, traffic, node, hub)
+                price += access_cost(rates, traffic, node, hub)
             if price < lowest:
                 best, lowest = int(hub), price
             if hub == state.hubs[cluster]:
@@ -150,7 +150,7 @@ def recentre(rates: Rates, traffic: Traffic, state: Clusters) -> int:
 def total_cost(rates: Rates, traffic: Traffic, state: Clusters) -> float:
     flows, total = _cluster_flows(traffic, state), 0.0
     for node in range(len(state.cluster)):
-        total += _access_cost(rates, traffic, node, state.hubs[state.cluster[node]])
+        total += access_cost(rates, traffic, node, state.hubs[state.cluster[node]])
     for source in range(len(state.hubs)):
         for target in range(len(state.hubs)):
             total += rates.transfer * flows[source, target] * rates.cost[state.hubs[source], state.hubs[target]]
@@ -164,9 +164,9 @@ def replace_hub(rates: Rates, traffic: Traffic, state: Clusters, cluster: int, h
     state.hubs[cluster] = hub
     move_node(traffic, state, hub, cluster)
     for node in members:
-        best, lowest = cluster, _access_cost(rates, traffic, node, hub)
+        best, lowest = cluster, access_cost(rates, traffic, node, hub)
         for other in range(len(state.hubs)):
-            price = _access_cost(rates, traffic, node, state.hubs[other])
+            price = access_cost(rates, traffic, node, state.hubs[other])
             if price < lowest:
                 best, lowest = other, price
         if node != hub:

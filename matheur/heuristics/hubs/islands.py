@@ -7,6 +7,7 @@ import numpy as np
 
 from matheur.core.arrays import Ints
 from matheur.core.run import Run
+from matheur.heuristics.hubs.cluster_kernels import access_cost
 from matheur.heuristics.hubs.rates import Rates, Traffic
 from matheur.heuristics.jit import HUGE, inner, lean, slices
 
@@ -131,16 +132,8 @@ def _allocation_cost(rates: Rates, traffic: Traffic, hub_of: Ints) -> float:
         hub, between = hub_of[origin], 0.0
         for node in range(len(hub_of)):
             between += traffic.flow[origin, node] * rates.cost[hub, hub_of[node]]
-        total += rates.transfer * between + _access_cost(rates, traffic, origin, hub)
+        total += rates.transfer * between + access_cost(rates, traffic, origin, hub)
     return total
-
-
-@inner
-def _access_cost(rates: Rates, traffic: Traffic, node: int, hub: int) -> float:
-    return (
-        rates.collection * traffic.sent[node] * rates.cost[node, hub]
-        + rates.distribution * traffic.received[node] * rates.cost[hub, node]
-    )
 
 
 @lean
@@ -162,6 +155,6 @@ def _reallocate(
                 between += (
                     flows[0, other] * rates.cost[hub, hubs[other]] + flows[1, other] * rates.cost_to[hub, hubs[other]]
                 )
-            price = _access_cost(rates, traffic, node, hub) + rates.transfer * between
+            price = access_cost(rates, traffic, node, hub) + rates.transfer * between
             if price < least:
                 least, cluster[node] = price, position
