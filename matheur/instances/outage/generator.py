@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from matheur.core.arrays import Floats, Ints
 from matheur.core.errors import InputError
@@ -65,6 +64,9 @@ def planted_system(settings: Settings, seed: int) -> tuple[OutageProblem, Outage
 
 def _drift(shape: tuple[int, ...], memory: float, rng: np.random.Generator) -> Floats:
     """Noise of spread 1 that lingers for about `memory` steps."""
+    # A slow import, which reading and solving need not pay for.
+    from scipy.signal import lfilter
+
     keep = np.exp(-1 / memory)
     return lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=shape))
 
