@@ -1,0 +1,93 @@
+"""The models on which `improve` is measured, and one run of a solver on one of them.
+
+As a script it makes one run of `improve`, and prints it as the peers do:
+
+    python benchmarks/mip_suite.py MODEL SECONDS THREADS SEED [OPERATOR TO LEAVE OUT...]
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import textbook
+from common import known_values, peak_gigabytes
+
+import matheur as mh
+from matheur.mip.adapters.pyomo_model import PyomoView
+from matheur.mip.model_file.export import write_model
+
+PEERS = ("highs", "scip", "cp_sat")
+MIPLIB = {known.path.name.split(".")[0]: known for known in known_values("mip")}
+TEXTBOOK = {build.__name__: build for build in textbook.TUNED + textbook.HELD_OUT}
+EASY = ("bell5", "egout", "p0201")
+# Every second file, by name, of those in mip/2017 that had never been run.
+_MIPLIB_HELD_OUT = (
+    "allcolor10 atm20-100 brazil3 cvs16r128-89 fhnw-schedule-paira100 graphdraw-domain liu "
+    "momentum1 neos-3754480-nidda queens-30 satellites2-40 t1722 trento1"
+).split()
+SETS = {
+    "textbook, tuned": [build.__name__ for build in textbook.TUNED],
+    "textbook, held out": [build.__name__ for build in textbook.HELD_OUT],
+    "MIPLIB, tuned": sorted(set(MIPLIB) - {*EASY, *_MIPLIB_HELD_OUT}),
+    "MIPLIB, held out": _MIPLIB_HELD_OUT,
+}
+
+Record = dict[str, Any]
+
+
+def model_of(name: str) -> Any:
+    """A Pyomo model, or a path."""
+    if name in TEXTBOOK:
+        return TEXTBOOK[name](np.random.default_rng(0))
+    return MIPLIB[name].path
+
+
+def run_peer(peer: str, name: str, seconds: float, cores: Sequence[int]) -> Record:
+    with tempfile.TemporaryDirectory() as folder:
+        model = model_of(name)
+        path = model if isinstance(model, Path) else Path(folder) / "model.mps"
+        if path is not model:
+            view = PyomoView(model)
+            write_model(view.matrix, view.column_names, view.row_names, path)
+        python = os.environ.get("MATHEUR_PEERS", sys.executable)
+        return _run(python, "mip_peers.py", [peer, path, seconds, len(cores)], cores)
+
+
+def run_improve(
+    name: str, seconds: float, cores: Sequence[int], seed: int = 0, without: Sequence[str] = ()
+) -> Record:
+    return _run(sys.executable, "mip_suite.py", [name, seconds, len(cores), seed, *without], cores)
+
+
+def _run(python: str, script: str, arguments: list[Any], cores: Sequence[int]) -> Record:
+    """Each run is a new process, and it and its children may use only these cores."""
+    pinned = ["taskset", "--cpu-list", ",".join(map(str, cores))]
+    command = [*pinned, python, str(Path(__file__).with_name(script)), *map(str, arguments)]
+    return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+
+
+def _improve(name: str, seconds: float, threads: int, seed: int) -> Record:
+    result = mh.improve(model_of(name), time_limit=seconds, threads=threads, seed=seed)
+    trace: list[tuple[float, float]] = []
+    for point in result.trace:
+        if point.objective is not None and (not trace or point.objective != trace[-1][1]):
+            trace.append((point.time, point.objective))
+    return {
+        "trace": trace,
+        "bound": result.bound,
+        "seconds": result.runtime,
+        "status": result.status,
+        "gigabytes": peak_gigabytes(),
+        "statistics": result.statistics,
+    }
+
+
+if __name__ == "__main__":
+    model_name, limit, thread_count, random_seed, *left_out = sys.argv[1:]
+    print(json.dumps(_improve(model_name, float(limit), int(thread_count), int(random_seed))))
