@@ -42,6 +42,7 @@ from matheur.instances.mmkp.data import Pick as Pick
 from matheur.instances.outage.data import OutagePlan as OutagePlan
 from matheur.instances.outage.data import OutageProblem as OutageProblem
 from matheur.matheuristics.neighbourhoods.indices import free as free
+from matheur.matheuristics.neighbourhoods.indices import relax_and_fix as relax_and_fix
 from matheur.matheuristics.neighbourhoods.indices import window as window
 from matheur.models.formulation import Formulation as Formulation
 from matheur.problems.problem import Method as Method

@@ -38,7 +38,8 @@ def remove_violations(pool: Pool, guess: Floats, soft: Flags, run: Run, seconds:
 
     view = ModelView(elastic)
     operators = [
-        SubMipOperator(replace(GENERIC[name], size=_INITIAL_SIZE), view) for name in _NEIGHBOURHOODS
+        SubMipOperator(replace(GENERIC[name], size=_INITIAL_SIZE), view, compact=True)
+        for name in _NEIGHBOURHOODS
     ]
     selector = AdaptiveSelector(elastic_pool, operators, blank_statistics(operators), seconds)
     worker = Worker(elastic_pool, selector, run)

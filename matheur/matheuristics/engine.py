@@ -23,38 +23,32 @@ Programming Computation 14(2), runs such a search inside branch and bound. Runni
 side, and the rule that splits the time, are our own.
 """
 
-import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any
 
 from matheur.core.arrays import Floats
+from matheur.core.errors import InputError
 from matheur.core.run import Run
 from matheur.core.settings import Setting, one_of, positive
 from matheur.matheuristics.neighbourhoods.choice import (
+    Choice,
     checked_neighbourhoods,
-    chosen_neighbourhoods,
-    chosen_stages,
+    checked_start,
 )
-from matheur.matheuristics.neighbourhoods.indices import found_groupings
-from matheur.matheuristics.operators import Operator, Size, blank_statistics
+from matheur.matheuristics.neighbourhoods.indices import RelaxAndFix
+from matheur.matheuristics.operators import Operator, Statistics, blank_statistics
 from matheur.matheuristics.ordered import Descent
 from matheur.matheuristics.params import DEFAULT_PARAMS, Params
 from matheur.matheuristics.pool import Pool
-from matheur.matheuristics.selection import AdaptiveSelector, RoundRobin
-from matheur.matheuristics.solves import (
-    FIRST_SOLUTION,
-    OnPause,
-    Options,
-    solve_full_mip,
-    solve_relaxation,
-)
-from matheur.matheuristics.starts import ROOT_HEURISTICS, repair, start_heuristics
+from matheur.matheuristics.primal_side import PrimalSide
+from matheur.matheuristics.relax_and_fix import relax_and_fix, stages_of
+from matheur.matheuristics.solves import FIRST_SOLUTION, OnPause, Options, solve_full_mip
+from matheur.matheuristics.starts import repair
 from matheur.matheuristics.sub_mip import SubMipOperator
 from matheur.matheuristics.time_sharing import TimeSharing
-from matheur.matheuristics.worker import Worker, apply_next
 from matheur.mip.driver import Callbacks, Outcome
 from matheur.mip.highs import processes
 from matheur.mip.matrix import Matrix
@@ -70,13 +64,13 @@ SEARCH_SETTINGS = (
     Setting(
         "neighbourhoods",
         checked_neighbourhoods,
-        "which to search, such as indices,rins,graph (default: all)",
+        "which to search, such as indices,rins,graph or default",
     ),
     Setting("sub_time_limit", positive, "seconds for a sub-MIP (default: set by the search)"),
+    Setting("start", checked_start, "relax-and-fix, to build a solution in stages first"),
 )
 
-# A lone thread solves the LP in this pause of the full MIP. An easy model is solved before it.
-_ROOT_PAUSE = 2
+_HEAD_START_SECONDS = 0.15
 # How long a worker with nothing to do waits before it looks at the pool again.
 _IDLE_SECONDS = 0.02
 
@@ -122,14 +116,16 @@ def search_matrix(
         statistics["neighbourhoods"] = {
             name: asdict(totals) for name, totals in engine.statistics.items()
         }
-        statistics["solver_seconds"] = statistics.get("solver_seconds", 0) + pool.solver_seconds
+        statistics["solver_seconds"] = (
+            statistics.get("solver_seconds", 0) + engine.primal.solver_seconds
+        )
     if engine.status == "limit" and part.out_of_iterations:
         return Outcome("iterations", pool.best)
     return Outcome(engine.status, pool.best)
 
 
 class _Engine:
-    """The operators of one search, and the drivers that put them to work."""
+    """The two sides of one search, and the drivers that put them to work."""
 
     def __init__(self, pool: Pool, view: ModelView, plan: Plan, run: Run) -> None:
         self.pool = pool
@@ -137,77 +133,96 @@ class _Engine:
         self.plan = plan
         self.status = "limit"
         self.call_seconds = plan.settings.get("sub_time_limit") or plan.params.call_seconds(run)
-
-        wanted = plan.settings.get("neighbourhoods")
-        groupings = found_groupings(view)
-        self.sub_mips = [
-            SubMipOperator(neighbourhood, view)
-            for neighbourhood in chosen_neighbourhoods(wanted, view, groupings)
-        ]
-        improvers = [*self.sub_mips, *plan.operators]
-        self.statistics = blank_statistics(improvers)
-        self.selector = AdaptiveSelector(pool, improvers, self.statistics, self.call_seconds)
-
-        starts = [*plan.operators, *start_heuristics(chosen_stages(wanted, view, groupings))]
-        rounds = math.inf if run.timed else plan.params.untimed_start_rounds
-        self.start_selector = RoundRobin(pool, starts, self.call_seconds, rounds)
+        self.choice = Choice(plan.settings.get("neighbourhoods"), view)
+        self.is_descent = plan.settings.get("driver") == "ordered"
+        self.sub_mips = [SubMipOperator(one, view) for one in self.choice.neighbourhoods()]
+        self.statistics = blank_statistics([*self.sub_mips, *plan.operators])
+        if not self.is_descent:
+            self.statistics |= {name: Statistics(size=1.0) for name in self.choice.searches}
+        elif not self.sub_mips:
+            raise InputError("the ordered driver needs a neighbourhood that is a sub-MIP")
+        self.primal = PrimalSide(
+            pool, view, self.choice, plan.operators, self.statistics, self.call_seconds
+        )
 
     def search(self, run: Run) -> None:
-        if self.plan.settings.get("driver") == "ordered":
+        if (start := self.plan.settings.get("start")) is not None:
+            self._relax_and_fix(start, run)
+        if self.is_descent:
             self._descend(run)
         elif run.repeatable and not run.timed:
             self._search_in_turn(run)
+        elif run.threads == 1:
+            run.in_parallel(self._search_on_one_thread)
         else:
-            self._search_side_by_side(run)
+            others = [self._search_beside_the_mip] * (run.threads - 1)
+            run.in_parallel(partial(self._solve_then_search, run), *others)
+
+    def _relax_and_fix(self, start: RelaxAndFix | str, run: Run) -> None:
+        by_index = start.stages if isinstance(start, RelaxAndFix) else None
+        groups = self.choice.stages() if by_index is None else by_index.grouping(self.view).groups
+        width = None if by_index is None else by_index.count
+        seconds = self.plan.settings.get("sub_time_limit")
+        budget = self.pool.params.relax_and_fix_share * run.remaining
+        if seconds is None:
+            stages = len(stages_of(self.pool, groups, width))
+            seconds = budget / stages if run.timed else self.call_seconds
+        found = relax_and_fix(self.pool, run.part(seconds=2 * budget), seconds, groups, width)
+        if found is None:
+            run.note("relax-and-fix reached no solution, so the search went on without it")
+        else:
+            run.statistics["relax_and_fix"] = self.pool.matrix.objective(found)
 
     # --- The drivers ---
 
-    def _search_side_by_side(self, run: Run) -> None:
-        """One thread runs the full MIP, and operators in its pauses. The others run only operators.
+    def _search_on_one_thread(self, run: Run) -> None:
+        """The full MIP, and operators in its pauses."""
+        sharing = TimeSharing(self.pool)
+        steps = self.primal.steps(run, lambda: sharing.is_warming_up(run))
 
-        The LP and the first solution are the second thread's job, if there is one.
-        """
-        is_alone = run.threads == 1
+        def on_pause(mip_seconds: float) -> None:
+            end = run.elapsed + sharing.begin_pause(mip_seconds, run)
+            while run.elapsed < end and next(steps, False):
+                pass
+            sharing.end_pause(seconds_left=end - run.elapsed)
 
-        def first_thread(part: Run) -> None:
-            worker = Worker(self.pool, self.selector, part)
-            sharing = TimeSharing(self.pool, other_workers=not is_alone)
-            self._solve_full_mip(part, {}, partial(self._on_mip_pause, worker, sharing, is_alone))
-            if self._is_proven:
-                run.cancel()
-                return
-            if is_alone:
-                self._find_first_solution(part)
-            self._improve(part)
+        self._solve_full_mip(run, {}, on_pause)
+        if not self._is_proven:
+            sharing.end_warm_up()
+            _take_all(steps, run)
 
-        def second_thread(part: Run) -> None:
-            self._work_at_root(part)
-            self._find_first_solution(part)
-            self._improve(part)
-
-        if is_alone:
-            run.in_parallel(first_thread)
+    def _solve_then_search(self, whole: Run, run: Run) -> None:
+        """The full MIP has this thread to itself, for as long as it can use it."""
+        self._solve_full_mip(run, {})
+        if self._is_proven:
+            whole.cancel()
         else:
-            run.in_parallel(first_thread, second_thread, *[self._improve] * (run.threads - 2))
+            _take_all(self.primal.steps(run), run)
+
+    def _search_beside_the_mip(self, run: Run) -> None:
+        warm_up_end = run.elapsed + self.pool.params.warm_up(run)
+        # The simplest models are solved in this time, sooner than numba is loaded.
+        time.sleep(min(_HEAD_START_SECONDS, self.pool.params.warm_up(run)))
+        _take_all(self.primal.steps(run, lambda: run.elapsed < warm_up_end), run)
 
     def _search_in_turn(self, run: Run) -> None:
         """The full MIP for some nodes, and then the operators. Nothing depends on a clock."""
-        solve_relaxation(self.pool, run)
+        self.primal.solve_relaxation(run)
         self._solve_full_mip(run.part(threads=1), {"mip_max_nodes": 1 + (run.iterations or 0)})
         if not self._is_proven:
-            self._find_first_solution(run)
-            run.on_every_thread(self._improve)
+            self.primal.find_first_solution(run)
+            run.on_every_thread(lambda part: _take_all(self.primal.steps(part), part))
 
     def _descend(self, run: Run) -> None:
         """Find a solution, and descend from it. The full MIP runs only to its first solution."""
         pool = self.pool
-        solve_relaxation(pool, run)
+        self.primal.solve_relaxation(run)
         if pool.best is None or not len(pool.integers):
             seconds = pool.params.first_solution_seconds(run)
             self._solve_full_mip(run.part(seconds=seconds), FIRST_SOLUTION)
             if self._is_proven:
                 return
-            self._find_first_solution(run)
+            self.primal.find_first_solution(run)
         # Without integer variables there is no move, and an unproven LP is no local optimum.
         if pool.best is None or not len(pool.integers):
             return
@@ -227,56 +242,11 @@ class _Engine:
         options = {**self.plan.options, **options}
         self.status = solve_full_mip(self.pool, self.view, run, options, on_pause)
 
-    def _on_mip_pause(
-        self, worker: Worker, sharing: TimeSharing, is_alone: bool, mip_seconds: float
-    ) -> None:
-        """Run operators while the full MIP is paused, after it has worked for `mip_seconds`."""
-        run = worker.run
-        budget = sharing.begin_pause(mip_seconds, run)
-        end = run.elapsed + budget
-        if is_alone and sharing.pauses == _ROOT_PAUSE:
-            self._work_at_root(run)
-        elif is_alone and sharing.pauses > _ROOT_PAUSE and budget > 0:
-            self._try_a_start(run)
-        while run.elapsed < end and worker.step():
-            pass
-        sharing.end_pause(seconds_left=end - run.elapsed)
 
-    # --- The primal side ---
-
-    def _work_at_root(self, run: Run) -> None:
-        """Solve the LP, and apply the heuristics that start from it until one gains.
-
-        They pay even if there is a solution already: HiGHS's first ones are often very poor.
-        """
-        pool = self.pool
-        solve_relaxation(pool, run)
-        cost_before = pool.best_cost
-        for operator in ROOT_HEURISTICS:
-            if operator.ready(pool):
-                operator.apply(pool, pool.best, Size(operator.initial_size, self.call_seconds), run)
-            if pool.best_cost < cost_before:
-                return
-
-    def _try_a_start(self, run: Run) -> bool:
-        """Apply the next start heuristic. False if none is needed, or none is left."""
-        if self.pool.best is not None or run.stopped:
-            return False
-        return apply_next(self.start_selector, self.pool, None, run) is not None
-
-    def _find_first_solution(self, run: Run) -> None:
-        while self._try_a_start(run):
-            pass
-
-    def _improve(self, run: Run) -> None:
-        """Choose, apply and update until the run ends."""
-        if not len(self.pool.integers):
-            return
-        worker = Worker(self.pool, self.selector, run)
-        while not (run.stopped or run.out_of_iterations):
-            if worker.step():
-                continue
-            if not run.timed:
-                # With no deadline, the wait for a solution might never end.
+def _take_all(steps: Iterator[bool], run: Run) -> None:
+    for has_worked in steps:
+        if not has_worked:
+            if not run.timed and run.repeatable:
+                # With no deadline, the wait for something to do might never end.
                 return
             time.sleep(_IDLE_SECONDS)

@@ -37,6 +37,8 @@ class Attempt(NamedTuple):
     work: float = 0.0
     # Whether it stops at its first gain, so that a gain too means that it had time enough.
     first_improvement: bool = False
+    # False if it ignores `Size.fraction`, so that its ending says nothing about sizes.
+    is_sized: bool = True
 
 
 class Operator(Protocol):

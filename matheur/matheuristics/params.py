@@ -16,6 +16,8 @@ class Params:
 
     # The number of solutions kept.
     pool_size: int = 12
+    # And of points that break only a few rows.
+    near_misses: int = 4
 
     # --- Time limits ---
 
@@ -33,9 +35,11 @@ class Params:
     repair_calls: float = 4.0
     min_repair_seconds: float = 2.0
     repair_share: float = 1 / 6
-    # The LP relaxation, and a rough solve by a first-order method if that was too short.
-    lp_share: float = 1 / 30
-    rough_lp_share: float = 1 / 8
+    # The LP relaxation by the simplex method, and by an interior-point method if that is too short.
+    simplex_share: float = 1 / 25
+    interior_point_share: float = 1 / 3
+    # A start by relax-and-fix that the user has asked for.
+    relax_and_fix_share: float = 0.4
 
     # --- Runs without a deadline, which count work so that they can be repeated ---
 
@@ -50,8 +54,10 @@ class Params:
 
     # Seconds of operators for each second of the full MIP, once a proof is out of reach.
     primal_ratio: float = 5.0
-    # The same while a proof is in reach. It is 0 if other threads run operators.
-    primal_ratio_near_proof: float = 0.7
+    # The same for each second of a slow LP.
+    primal_ratio_beside_lp: float = 0.25
+    # The same while a proof is in reach.
+    primal_ratio_near_proof: float = 0.4
     # A proof counts as in reach for the full MIP's first seconds, at most this share of the run,
     warm_up_seconds: float = 10.0
     warm_up_share: float = 1 / 9
@@ -106,6 +112,10 @@ class Params:
         """The first time limit of one call under the adaptive driver."""
         seconds = self.call_share * run.remaining
         return min(self.max_call_seconds, max(self.min_call_seconds, seconds))
+
+    def warm_up(self, run: Run) -> float:
+        """The full MIP's first seconds, in which the model may yet turn out to be easy."""
+        return min(self.warm_up_seconds, self.warm_up_share * (run.elapsed + run.remaining))
 
     def descent_call_seconds(self, run: Run) -> float:
         """The time limit of one sub-MIP under the ordered driver."""

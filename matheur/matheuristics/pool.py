@@ -2,15 +2,16 @@
 
 import math
 import threading
+from collections import deque
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from matheur.core.arrays import Flags, Floats, Ints
 from matheur.core.gap import sign_of
 from matheur.core.run import Run
+from matheur.matheuristics.compiled.sparse import Sparse, lines_of
 from matheur.matheuristics.params import DEFAULT_PARAMS, Params
 from matheur.mip.driver import Callbacks, Outcome
 from matheur.mip.matrix import Matrix
@@ -42,9 +43,11 @@ class Pool:
         self.solutions: list[Solution] = []
         self.bound = -math.inf
         self.relaxation: Outcome | None = None
-        # Whether the LP was too slow to be solved exactly.
-        self.relaxation_is_rough = False
+        # Whether the LP is too slow to be solved over and over.
+        self.relaxation_is_slow = False
         self.solver_seconds = 0.0
+        # Points that break few rows, for a repair to start from. The latest comes last.
+        self.near_misses: deque[Floats] = deque(maxlen=params.near_misses)
         self._lock = threading.Lock()
 
     @property
@@ -61,9 +64,9 @@ class Pool:
         return None if self.relaxation is None else self.relaxation.values
 
     @cached_property
-    def by_column(self) -> sparse.csc_array:
-        """The constraint matrix, stored for quick access to a column."""
-        return self.matrix.rows.tocsc()
+    def graph(self) -> tuple[Sparse, Sparse]:
+        """The matrix by rows and by columns, as kernels take it."""
+        return lines_of(self.matrix.rows), lines_of(self.matrix.rows.tocsc())
 
     def cost(self, values: Floats) -> float:
         return sign_of(self.matrix.sense) * self.matrix.objective(values)
@@ -75,8 +78,17 @@ class Pool:
     def offer(self, values: Floats, run: Run) -> Floats | None:
         """Check a solution, and keep it if it is among the best. Returns it as `checked` does."""
         solution = self.checked(values, run)
-        if solution is None:
-            return None
+        if solution is not None:
+            self._keep(solution)
+        return solution
+
+    def refresh(self, run: Run) -> None:
+        """Take in what was found elsewhere, as by a problem's own heuristic."""
+        from_outside = self.callbacks.fetch()
+        if from_outside is not None:
+            self.offer(from_outside, run)
+
+    def _keep(self, solution: Floats) -> None:
         cost = self.cost(solution)
         decisions = solution[self.integers]
         with self._lock:
@@ -92,7 +104,6 @@ class Pool:
                 self.solutions = ranked[: self.params.pool_size]
         if is_best:
             self.callbacks.on_solution(solution)
-        return solution
 
     def offer_bound(self, bound: float) -> None:
         """Report a bound on the objective that is valid for the full matrix."""
@@ -106,8 +117,8 @@ class Pool:
         return chosen
 
     def freeing(self, columns: Ints, values: Floats) -> Matrix:
-        """The sub-MIP with every integer variable but `columns` fixed at `values`."""
-        return self.matrix.fixing(self.matrix.integer & ~self.mask(columns), values)
+        """The sub-MIP with all of `integers` but `columns` fixed at `values`."""
+        return self.matrix.fixing(self.mask(self.integers) & ~self.mask(columns), values)
 
     def fixing_integers(self, values: Floats) -> Matrix:
         """The sub-problem in which only the continuous variables are free."""

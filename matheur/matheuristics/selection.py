@@ -127,7 +127,12 @@ class AdaptiveSelector:
         ready = [operator for operator in self._operators if operator.ready(self._pool)]
         weights = np.array([self._weight(operator) for operator in ready])
         # Sorting exponential variates of these rates is a weighted draw without replacement.
-        for index in np.argsort(rng.exponential(size=len(ready)) / weights):
+        draws = rng.exponential(size=len(ready)) / weights
+        for index, operator in enumerate(ready):
+            # A search that has not run yet may be far better than any step from a poor solution.
+            if operator.initial_size == 1 and not self._statistics[operator.name].calls:
+                draws[index] = index - len(ready)
+        for index in np.argsort(draws):
             yield ready[index]
 
     def size(self, operator: Operator) -> Size:
@@ -137,6 +142,8 @@ class AdaptiveSelector:
         self._statistics[operator.name].add(trial)
         self._credit(operator, trial)
         self._track_stagnation(trial)
+        if not trial.attempt.is_sized:
+            return
         used = trial.effort / size.seconds
         if trial.improved and trial.finished and used > self._params.keep_above_effort:
             return
@@ -185,6 +192,8 @@ class AdaptiveSelector:
             estimates.grew = grow
         factor = estimates.size_step if grow else 1 / estimates.size_step
         for name, statistics in self._statistics.items():
+            if statistics.size == 1 and name != operator.name:
+                continue
             # A short run has few calls for each operator, so one with few follows the others.
             spillover = params.size_spillover / (1 + statistics.calls) ** 2
             exponent = 1 if name == operator.name else spillover

@@ -26,6 +26,8 @@ OnPause = Callable[[float], None]
 FIRST_SOLUTION = {"mip_max_improving_sols": 1}
 # Without this, a run's `iterations` would be the node limit. Here they count calls of operators.
 NO_NODE_LIMIT = {"mip_max_nodes": 10**9}
+# HiGHS's clock would run on while kernels are compiled. It is stopped by a message instead.
+_NO_TIME_LIMIT = {"time_limit": math.inf}
 # A sub-MIP is short, and has a start: HiGHS's preparations for a long search do not pay in it.
 _WARM_SUB_MIP = {
     "mip_heuristic_run_feasibility_jump": False,
@@ -35,7 +37,7 @@ _WARM_SUB_MIP = {
     "mip_pscost_minreliable": 0,
     "mip_allow_cut_separation_at_nodes": False,
 }
-_ROUGH_LP = {"solver": "pdlp", "kkt_tolerance": 1e-3}
+_INTERIOR = {"solver": "ipm"}
 # The LP that completes a guess gets the time of this many sub-MIPs.
 _COMPLETION_CALLS = 4
 
@@ -81,7 +83,7 @@ def solve_full_mip(
         proof=True,
         start=known_to_solver,
         callbacks=Callbacks(on_solution, pool.offer_bound, fetch, on_pause),
-        options={**NO_NODE_LIMIT, **options},
+        options={**NO_NODE_LIMIT, **_NO_TIME_LIMIT, **options},
     )
     report_doubt(outcome, run, view)
     status = outcome.status
@@ -97,14 +99,18 @@ def solve_full_mip(
     return status if status in ("optimal", "infeasible", "unbounded") else "limit"
 
 
-def solve_relaxation(pool: Pool, run: Run) -> None:
+def solve_relaxation(pool: Pool, run: Run, on_pause: OnPause | None = None) -> None:
     """Solve the LP relaxation, for its bound and for the operators that its solution guides.
 
-    If that is slow, a rough solution still guides them, but gives no bound.
+    The first call tries the simplex method briefly. If that is too slow, the next one takes an
+    interior-point method, which is then mostly several times faster.
     """
+    params = pool.params
     lp = pool.matrix.relaxed()
-    exact_run = run.part(seconds=pool.params.lp_share * run.remaining, threads=1)
-    outcome = solve_linear(lp, exact_run, Callbacks(), {})
+    is_second = pool.relaxation_is_slow
+    share = params.interior_point_share if is_second else params.simplex_share
+    part = run.part(seconds=share * run.remaining, threads=1)
+    outcome = solve_linear(lp, part, Callbacks(on_pause=on_pause), _INTERIOR if is_second else {})
     pool.solver_seconds += outcome.seconds
     if outcome.bound is not None:
         bound = outcome.bound
@@ -117,15 +123,13 @@ def solve_relaxation(pool: Pool, run: Run) -> None:
 
     if outcome.row_duals is not None:
         pool.relaxation = outcome
-        pool.relaxation_is_rough = False
+    elif outcome.status == "limit" and outcome.doubt is None:
+        pool.relaxation_is_slow = True
     elif outcome.status == "limit":
-        # Where the numbers were in the way, and not the time, a looser tolerance is no help.
-        rough = outcome.doubt is None
-        second_run = run.part(seconds=pool.params.rough_lp_share * run.remaining, threads=1)
-        outcome = solve(pool, lp, second_run, options=_ROUGH_LP if rough else {})
+        # The numbers were in the way, and not the time. A point without a proof is still a guide.
+        outcome = solve(pool, lp, run.part(seconds=share * run.remaining, threads=1))
         if outcome.status == "optimal" and outcome.values is not None:
             pool.relaxation = outcome
-            pool.relaxation_is_rough = rough
 
 
 def solve_sub_mip(
@@ -136,10 +140,21 @@ def solve_sub_mip(
     start: Floats | None = None,
     options: Options | None = None,
 ) -> Outcome:
-    """Solve a restriction of the pool's matrix, and offer each solution to the pool.
+    """Solve a restriction of the pool's matrix, and offer each solution to the pool."""
+    callbacks = Callbacks(on_solution=lambda values: pool.offer(values, run))
+    return solve_briefly(pool, sub_mip, run, seconds, start, options, callbacks)
 
-    A run without a deadline counts nodes in place of `seconds`, so that it can be repeated exactly.
-    """
+
+def solve_briefly(
+    pool: Pool,
+    sub_mip: Matrix,
+    run: Run,
+    seconds: float,
+    start: Floats | None = None,
+    options: Options | None = None,
+    callbacks: Callbacks | None = None,
+) -> Outcome:
+    """A run without a deadline counts nodes in place of `seconds`, so that it can be repeated."""
     if run.timed:
         node_limit = NO_NODE_LIMIT
         part = run.part(seconds=seconds, threads=1)
@@ -152,7 +167,7 @@ def solve_sub_mip(
         sub_mip,
         part,
         start=start,
-        callbacks=Callbacks(on_solution=lambda values: pool.offer(values, run)),
+        callbacks=callbacks,
         options={**tuning, **node_limit, **(options or {})},
     )
 

@@ -1,19 +1,28 @@
 """The operator that searches a neighbourhood by solving a sub-MIP."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from matheur.core.arrays import Floats
 from matheur.core.run import Run
 from matheur.matheuristics.neighbourhoods.neighbourhood import Neighbourhood, Step
 from matheur.matheuristics.operators import Attempt, Size
 from matheur.matheuristics.pool import Pool
-from matheur.matheuristics.solves import FIRST_SOLUTION, solve_sub_mip
-from matheur.mip.matrix import Matrix
+from matheur.matheuristics.solves import FIRST_SOLUTION, solve_briefly, solve_sub_mip
+from matheur.mip.driver import Outcome
+from matheur.mip.matrix import TOLERANCE, Matrix
 from matheur.mip.view import ModelView
 
 
 class SubMipOperator:
     """One step of large neighbourhood search: the neighbourhood destroys, and HiGHS repairs."""
 
-    def __init__(self, neighbourhood: Neighbourhood, view: ModelView) -> None:
+    def __init__(
+        self, neighbourhood: Neighbourhood, view: ModelView, compact: bool = False
+    ) -> None:
+        """`compact` is quicker, but a descent cannot rely on it to have missed nothing."""
+        self._search = search_compact if compact else search_sub_mip
         self.neighbourhood = neighbourhood
         self.name = neighbourhood.name
         self.initial_size = neighbourhood.size
@@ -29,7 +38,7 @@ class SubMipOperator:
         sub_mip = self.neighbourhood.propose(self.next_step(pool, start, size.fraction, run))
         if sub_mip is None:
             return None
-        return search_sub_mip(pool, sub_mip, start, size.seconds, run)
+        return self._search(pool, sub_mip, start, size.seconds, run)
 
     def next_step(self, pool: Pool, start: Floats, fraction: float, run: Run) -> Step:
         """What the neighbourhood is given at its next turn."""
@@ -58,3 +67,42 @@ def search_sub_mip(pool: Pool, sub_mip: Matrix, start: Floats, seconds: float, r
         work=pool.params.setup_seconds + outcome.nodes / pool.params.nodes_per_second,
         first_improvement=has_own_objective,
     )
+
+
+def search_compact(pool: Pool, sub_mip: Matrix, start: Floats, seconds: float, run: Run) -> Attempt:
+    """As `search_sub_mip`, but only the last solution is checked, and only if it is news."""
+    if sub_mip.cost is not pool.matrix.cost:
+        return search_sub_mip(pool, sub_mip, start, seconds, run)
+    outcome = solve_compact(pool, sub_mip, run, seconds, start)
+    found = outcome.values
+    if found is not None:
+        is_same = np.allclose(found, start, rtol=0, atol=TOLERANCE)
+        found = start if is_same else pool.offer(found, run)
+    return Attempt(
+        found,
+        exhausted=outcome.status in ("optimal", "infeasible"),
+        work=pool.params.setup_seconds + outcome.nodes / pool.params.nodes_per_second,
+    )
+
+
+def solve_compact(
+    pool: Pool, sub_mip: Matrix, run: Run, seconds: float, start: Floats | None = None
+) -> Outcome:
+    """Solve what propagation leaves of a sub-MIP, which is mostly a small part. Offers nothing."""
+    from matheur.matheuristics.presolve.rounds import compacted
+
+    reduction = compacted(sub_mip)
+    if reduction is None:
+        return Outcome("infeasible")
+    hint = None if start is None else reduction.restricted(start)
+    outcome = solve_briefly(pool, reduction.matrix, run, seconds, hint)
+    if outcome.values is None:
+        return outcome
+    return replace(outcome, values=reduction.expanded(outcome.values))
+
+
+def completion(pool: Pool, guess: Floats, run: Run, seconds: float) -> Floats | None:
+    """Offer the best solution that has the integer values of `guess`, if an LP finds one."""
+    lp = pool.fixing_integers(pool.matrix.rounded(guess))
+    values = solve_compact(pool, lp, run, 4 * seconds).values
+    return None if values is None else pool.offer(values, run)

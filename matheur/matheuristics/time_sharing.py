@@ -21,17 +21,19 @@ class TimeSharing:
     with HiGHS alone. Once it is not, better solutions are all that can be had, and it is large.
     """
 
-    def __init__(self, pool: Pool, other_workers: bool) -> None:
-        """`other_workers` says whether other threads run operators all the time."""
+    def __init__(self, pool: Pool) -> None:
         self._pool = pool
-        self._other_workers = other_workers
+        self._mip_has_ended = False
         self._history: list[_Sample] = []
         self._overrun = 0.0
 
-    @property
-    def pauses(self) -> int:
-        """How often the full MIP has paused, this time included."""
-        return len(self._history)
+    def is_warming_up(self, run: Run) -> bool:
+        """Whether the full MIP has run so briefly that the model may yet turn out to be easy."""
+        mip_seconds = self._history[-1].mip_seconds if self._history else 0.0
+        return not self._mip_has_ended and mip_seconds < self._pool.params.warm_up(run)
+
+    def end_warm_up(self) -> None:
+        self._mip_has_ended = True
 
     def begin_pause(self, mip_seconds: float, run: Run) -> float:
         """The operators' seconds after a slice of this length. Negative after a long overrun."""
@@ -47,14 +49,12 @@ class TimeSharing:
         params = self._pool.params
         if not self._proof_in_reach(run):
             return params.primal_ratio
-        return 0.0 if self._other_workers else params.primal_ratio_near_proof
+        return params.primal_ratio_near_proof
 
     def _proof_in_reach(self, run: Run) -> bool:
         pool = self._pool
         params = pool.params
-        time_limit = run.elapsed + run.remaining
-        warm_up = min(params.warm_up_seconds, params.warm_up_share * time_limit)
-        if self._history[-1].mip_seconds < warm_up:
+        if self.is_warming_up(run):
             return True
         gap = pool.best_cost - pool.bound
         if gap < params.near_proof_gap * abs(pool.best_cost):

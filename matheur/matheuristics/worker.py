@@ -54,9 +54,6 @@ class Worker:
 
     def _follow_best(self) -> None:
         pool = self._pool
-        # A problem's own heuristic may be running beside the engine.
-        from_outside = pool.callbacks.fetch()
-        if from_outside is not None:
-            pool.offer(from_outside, self.run)
+        pool.refresh(self.run)
         if pool.best_cost < self._cost_at_last_jump:
             self._cost_at_last_jump, self.current = pool.solutions[0]

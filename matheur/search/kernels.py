@@ -45,15 +45,20 @@ def kernel_no_alloc(function: Callable[..., R]) -> Callable[..., R]:
     return kernel(function, _nrt=False)
 
 
-def kernel_helper(function: Callable[..., R]) -> Callable[..., R]:
+def kernel_helper(function: Callable[..., R], **extra: Any) -> Callable[..., R]:
     """A function that makes no arrays, and that is compiled only for the kernels that call it.
 
     Without a way in from Python it compiles in a third of the time.
     """
-    dispatcher = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    dispatcher = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS, **extra)(function)
     if isinstance(dispatcher, CPUDispatcher):
         dispatcher.__class__ = _Helper
     return _plainly_typed(dispatcher)
+
+
+def kernel_inline(function: Callable[..., R]) -> Callable[..., R]:
+    """A helper whose body replaces each call, which would copy every array of every named tuple."""
+    return kernel_helper(function, forceinline=True)
 
 
 class _Helper(CPUDispatcher):
@@ -81,6 +86,14 @@ def slices(count: int, work_each: float, limit: float | None = None) -> Iterator
     work = SLICE_WORK if limit is None else limit
     step = max(1, int(work / max(1, work_each)))
     return ((start, min(count, start + step)) for start in range(0, count, step))
+
+
+def is_cached(function: Any) -> bool:
+    """Whether a kernel has been compiled, in this process or in an earlier one."""
+    if not isinstance(function, CPUDispatcher) or function.signatures:
+        return True
+    files = getattr(function._cache, "_cache_file", None)
+    return files is not None and bool(files._load_index())
 
 
 def load_compiler() -> None:

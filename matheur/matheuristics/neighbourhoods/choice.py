@@ -10,12 +10,28 @@ from matheur.core.errors import InputError, unknown_name
 from matheur.core.settings import split_list
 from matheur.matheuristics.neighbourhoods.functions import from_function
 from matheur.matheuristics.neighbourhoods.generic import GENERIC
-from matheur.matheuristics.neighbourhoods.indices import ByIndex, Grouping, found_neighbourhoods
+from matheur.matheuristics.neighbourhoods.indices import (
+    ByIndex,
+    RelaxAndFix,
+    found_groupings,
+    found_neighbourhoods,
+)
 from matheur.matheuristics.neighbourhoods.neighbourhood import Neighbourhood
 from matheur.mip.view import ModelView
 
-# "indices" stands for all that are found in the indices of the model.
-_NAMES = ("indices", *GENERIC)
+# The operators that are no sub-MIPs. `portfolio.py` makes them.
+SEARCHES = (
+    "jumps",
+    "compound-moves",
+    "tight-moves",
+    "conflict-search",
+    "slope-scaling",
+    "diving",
+    "rough-diving",
+)
+# "indices" stands for all that are found in the indices of the model, and "default" for these.
+DEFAULT = (*SEARCHES, "indices", *GENERIC)
+_NAMES = ("default", "indices", *GENERIC, *SEARCHES)
 
 
 def checked_neighbourhoods(wanted: Any) -> Any:
@@ -33,26 +49,55 @@ def checked_neighbourhoods(wanted: Any) -> Any:
     return entries if is_iterable(wanted) else wanted
 
 
-def chosen_neighbourhoods(
-    wanted: Any, view: ModelView, found: Sequence[Grouping]
-) -> list[Neighbourhood]:
-    """The neighbourhoods for a list of names, results of `free` and `window`, and functions."""
-    listed = _entries(checked_neighbourhoods(_NAMES if wanted is None else wanted))
-    chosen = [neighbourhood for entry in listed for neighbourhood in _resolved(entry, view, found)]
-    if not chosen:
-        raise InputError(
-            "there is no neighbourhood to search: the list is empty, or the model has no indices"
-        )
-    return _with_unique_names(chosen)
+def checked_start(wanted: Any) -> Any:
+    if isinstance(wanted, RelaxAndFix) or (isinstance(wanted, str) and wanted == "relax-and-fix"):
+        return wanted
+    raise InputError(
+        'expected "relax-and-fix" or relax_and_fix(...); a solution to start from is `initial`'
+    )
 
 
-def chosen_stages(wanted: Any, view: ModelView, found: Sequence[Grouping]) -> list[Ints]:
-    """The groups of columns for relax-and-fix: by the user's first index, or the first found."""
-    if isinstance(wanted, list):
-        for entry in wanted:
-            if isinstance(entry, ByIndex):
-                return entry.grouping(view).groups
-    return found[0].groups if found else []
+class Choice:
+    """The user's list of names, results of `free` and `window`, and functions, for one model."""
+
+    def __init__(self, wanted: Any, view: ModelView) -> None:
+        listed = _entries(checked_neighbourhoods("default" if wanted is None else wanted))
+        self._entries: list[Any] = []
+        for entry in listed:
+            if isinstance(entry, str):
+                self._entries += DEFAULT if entry == "default" else [entry]
+            else:
+                self._entries.append(_bound(entry, view))
+        names = [entry for entry in self._entries if isinstance(entry, str)]
+        self.searches = [name for name in SEARCHES if name in names]
+        self._found = found_groupings(view)
+        own = [entry.grouping(view) for entry in listed if isinstance(entry, ByIndex)]
+        self._for_stages = own + self._found
+        if not (self.searches or self.neighbourhoods()):
+            raise InputError(
+                "there is no neighbourhood to search: "
+                "the list is empty, or the model has no indices"
+            )
+
+    def neighbourhoods(self, places: Ints | None = None) -> list[Neighbourhood]:
+        """Those that are sub-MIPs. With `places`, "indices" is for a presolved matrix."""
+        found = self._found if places is None else [one.moved(places) for one in self._found]
+        chosen = []
+        for entry in self._entries:
+            if not isinstance(entry, str):
+                chosen.append(entry)
+            elif entry == "indices":
+                chosen += found_neighbourhoods(one for one in found if one.groups)
+            elif entry in GENERIC:
+                chosen.append(GENERIC[entry])
+        return _with_unique_names(chosen)
+
+    def stages(self, places: Ints | None = None) -> list[Ints]:
+        """The groups for relax-and-fix: by the user's first index, or the first found."""
+        if not self._for_stages:
+            return []
+        grouping = self._for_stages[0]
+        return (grouping if places is None else grouping.moved(places)).groups
 
 
 def _with_unique_names(neighbourhoods: Sequence[Neighbourhood]) -> list[Neighbourhood]:
@@ -84,11 +129,7 @@ def _is_function(entry: Any) -> bool:
     return callable(entry) and not hasattr(entry, "is_indexed")
 
 
-def _resolved(entry: Any, view: ModelView, found: Sequence[Grouping]) -> list[Neighbourhood]:
+def _bound(entry: Any, view: ModelView) -> Neighbourhood:
     if isinstance(entry, Neighbourhood):
-        return [entry]
-    if _is_unbound(entry):
-        return [entry.bind(view)]
-    if isinstance(entry, str):
-        return found_neighbourhoods(found) if entry == "indices" else [GENERIC[entry]]
-    return [from_function(entry)]
+        return entry
+    return entry.bind(view) if _is_unbound(entry) else from_function(entry)

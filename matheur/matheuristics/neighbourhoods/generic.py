@@ -8,9 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from matheur.core.arrays import Flags, Floats, Ints
+from matheur.core.arrays import Floats
 from matheur.core.gap import sign_of
+from matheur.matheuristics.neighbourhoods.growth import grown
 from matheur.matheuristics.neighbourhoods.neighbourhood import Neighbourhood, Step
+from matheur.matheuristics.neighbourhoods.structural import critical, exchange
 from matheur.matheuristics.pool import Pool
 from matheur.mip.matrix import TOLERANCE, Matrix
 
@@ -24,14 +26,6 @@ _MAX_RADIUS = 40
 _GAP_SHARE_EXPONENTS = (-2.5, -0.7)
 _MIN_RELATIVE_MARGIN = 1e-5
 _MIN_ABSOLUTE_MARGIN = 1e-4
-# `grown` takes from one row at most one part in so many of its count, drawn anew for each move.
-_ROW_PARTS = (2, 5, 12)
-_MIN_PER_ROW = 4
-# It visits at most this many rows for one batch of variables, and one more for every few wanted.
-_ROWS_PER_BATCH = 20
-_WANTED_PER_EXTRA_ROW = 4
-# The head start of a variable in use, in a random draw between 0 and 1.
-_IN_USE_BIAS = 0.5
 
 
 def random(step: Step) -> Matrix:
@@ -190,51 +184,6 @@ def distance_from(pool: Pool, values: Floats) -> tuple[Floats, float]:
     return coefficients, -float((coefficients * np.nan_to_num(values)).sum())
 
 
-def grown(step: Step, seeds: Ints, count: int) -> Ints:
-    """`count` integer columns: the seeds, then others in order of their distance from them.
-
-    This is a randomised breadth-first search of the graph of variables and constraints. It passes
-    through continuous variables without counting them. If it runs dry, random columns fill up.
-    """
-    pool = step.pool
-    is_free_integer = pool.mask(pool.integers)
-    seen_columns = pool.mask(seeds)
-    seen_rows = np.zeros(pool.matrix.num_rows, dtype=bool)
-    reached = [seeds]
-    queue = seeds
-    missing = count - len(seeds)
-    width = max(_MIN_PER_ROW, count // step.rng.choice(_ROW_PARTS))
-    max_rows = _ROWS_PER_BATCH + count // _WANTED_PER_EXTRA_ROW
-    while missing > 0 and len(queue):
-        batch, queue = queue[:width], queue[width:]
-        rows = np.unique(pool.by_column[:, batch].indices)
-        for row in step.rng.permutation(rows[~seen_rows[rows]])[:max_rows]:
-            seen_rows[row] = True
-            columns = _sample_of_row(step, row, seen_columns, width)
-            seen_columns[columns] = True
-            reached.append(columns)
-            queue = np.append(queue, columns)
-            missing -= int(is_free_integer[columns].sum())
-            if missing <= 0:
-                break
-    unreached = step.rng.permutation(pool.integers[~seen_columns[pool.integers]])
-    ordered = np.concatenate([*reached, unreached])
-    return ordered[is_free_integer[ordered]][:count]
-
-
-def _sample_of_row(step: Step, row: int, seen: Flags, limit: int) -> Ints:
-    """At most `limit` unseen columns of a row, since a long row would flood the neighbourhood."""
-    rows = step.pool.matrix.rows
-    columns = rows.indices[rows.indptr[row] : rows.indptr[row + 1]]
-    columns = columns[~seen[columns]]
-    if len(columns) <= limit:
-        return columns
-    # Variables in use tend to come first: without them the others cannot move.
-    keys = step.rng.random(len(columns))
-    keys[step.values[columns] != 0] -= _IN_USE_BIAS
-    return columns[np.argsort(keys)[:limit]]
-
-
 def _freeing_differences(step: Step, others: list[Floats]) -> Matrix:
     """Free the variables on which any of the others differs from the current solution."""
     integers = step.pool.integers
@@ -249,11 +198,13 @@ def _once(size: float) -> int:
 
 # In the order in which a descent takes them.
 GENERIC = {
-    neighbourhood.name: neighbourhood
+    neighbourhood.name: replace(neighbourhood, needs_model=False)
     for neighbourhood in (
         Neighbourhood("rins", rins, turns=_once),
         Neighbourhood("graph", graph),
         Neighbourhood("support", support),
+        Neighbourhood("exchange", exchange),
+        Neighbourhood("critical", critical),
         Neighbourhood("kernel", kernel),
         Neighbourhood("crossover", crossover, turns=_once),
         Neighbourhood("random", random),

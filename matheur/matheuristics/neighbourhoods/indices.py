@@ -22,7 +22,7 @@ from matheur.core.arguments import (
 from matheur.core.arrays import Ints
 from matheur.core.errors import InputError
 from matheur.core.settings import convert, integer
-from matheur.matheuristics.neighbourhoods.generic import grown
+from matheur.matheuristics.neighbourhoods.growth import grown
 from matheur.matheuristics.neighbourhoods.neighbourhood import (
     MAX_LONGER_PASS,
     Neighbourhood,
@@ -54,6 +54,15 @@ class Grouping:
     groups: list[Ints]
     # The columns without that index.
     others: Ints
+
+    def moved(self, places: Ints) -> "Grouping":
+        """The same for a matrix that has each column at its place, or lacks it if that is −1."""
+
+        def present(columns: Ints) -> Ints:
+            return places[columns][places[columns] >= 0]
+
+        groups = [group for group in map(present, self.groups) if len(group)]
+        return Grouping(self.name, groups, present(self.others))
 
 
 @dataclass(frozen=True)
@@ -130,6 +139,24 @@ def window(
     return ByIndex(variables, index, width, sliding=True, name=name)
 
 
+@dataclass(frozen=True)
+class RelaxAndFix:
+    """What `relax_and_fix` returns. Without `stages`, the model's first index is taken."""
+
+    stages: ByIndex | None = None
+
+
+def relax_and_fix(
+    *variables: Any, index: int | Sequence[int] = 0, width: int | None = None
+) -> RelaxAndFix:
+    """A `start` for `improve` that decides `width` consecutive values of an index at a time.
+
+    These might be a few weeks. Earlier ones are fixed, and later ones relaxed. Integer variables
+    that are not listed are decided last. Without `width` there are up to eight stages.
+    """
+    return RelaxAndFix(replace(window(*variables, index=index, width=width), name="relax_and_fix"))
+
+
 def found_groupings(view: ModelView) -> list[Grouping]:
     """A grouping for each index set of the integer variables; those that cover most come first."""
     members_by_axis: dict[Hashable, list[tuple[Family, int]]] = defaultdict(list)
@@ -155,7 +182,7 @@ def found_neighbourhoods(groupings: Iterable[Grouping]) -> list[Neighbourhood]:
         for kind in ("free", "window") if has_larger_groups else ("window",):
             named = replace(grouping, name=f"{kind} {grouping.name}")
             moves = _GroupMoves(named, None, sliding=kind == "window", frees_others=False)
-            neighbourhoods.append(moves.neighbourhood())
+            neighbourhoods.append(replace(moves.neighbourhood(), needs_model=False))
     return neighbourhoods
 
 

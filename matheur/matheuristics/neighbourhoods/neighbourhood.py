@@ -56,7 +56,7 @@ def _turns_to_cover(size: float) -> int:
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """A rule for making sub-MIPs around a solution. The last three fields are for a descent."""
+    """A rule for making sub-MIPs around a solution. `turns` to `longer_pass` are for a descent."""
 
     name: str
     # Gives a sub-MIP over the same columns, or None if it has nothing to go on yet.
@@ -69,6 +69,8 @@ class Neighbourhood:
     sampled: bool = True
     # A longer pass over a sampled neighbourhood, for when nothing else gains.
     longer_pass: Callable[[Iterator[Step]], Pass] | None = None
+    # Whether it knows the model's own variables, and so cannot work on a presolved matrix.
+    needs_model: bool = True
 
     def one_pass(self, steps: Iterator[Step]) -> Pass:
         """An ordinary pass. Each step holds the best solution at the time it is drawn."""

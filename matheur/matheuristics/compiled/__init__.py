@@ -1,0 +1,1 @@
+"""Searches that run on the matrix itself, as numba kernels."""

@@ -1,0 +1,132 @@
+"""Neighbourhoods that follow what the current solution uses, and which rows it makes tight.
+
+Both are our own, after the routing and scheduling neighbourhoods of CP-SAT.
+"""
+
+import numpy as np
+
+from matheur.core.arrays import Flags, Floats
+from matheur.core.gap import sign_of
+from matheur.matheuristics.neighbourhoods.growth import ALL_ROWS, filled_up, reached
+from matheur.matheuristics.neighbourhoods.neighbourhood import Step
+from matheur.mip.matrix import TOLERANCE, Matrix
+
+# `exchange` applies where at most this share of the integer variables is in use.
+_SPARSE_SUPPORT = 0.35
+# It frees at most one of these numbers of unused variables for each one in use.
+_UNUSED_PER_USED = (4, 10, 30)
+# The keys of the growth are ranks to this power, so the cheapest variables nearly always lead.
+_RANK_POWER = 2
+_IN_USE_KEY = 1e-9
+
+
+def exchange(step: Step) -> Matrix | None:
+    """Free some related variables in use, and the cheapest unused ones that could replace them.
+
+    Two in use are related if a cheap unused variable shares a row with both, as two customers are
+    that could trade places. The others in use stay fixed, which rules out most of the unused.
+    """
+    from matheur.matheuristics.presolve.tightening import tightened_bounds
+
+    pool = step.pool
+    matrix = pool.matrix
+    is_decision = pool.mask(pool.integers)
+    in_use = is_decision & (step.values > matrix.lower + TOLERANCE)
+    used = np.flatnonzero(in_use)
+    if not 2 < len(used) < _SPARSE_SUPPORT * len(pool.integers):
+        return None
+    count = max(2, round(step.size * len(used)))
+    ranks = _cost_ranks(step)
+    keys = np.where(in_use, _IN_USE_KEY, ranks**_RANK_POWER)
+    seeds = step.rng.choice(used, step.rng.integers(1, 3), replace=False)
+    is_tight = _tight_rows(matrix, step.values)
+    wanders = bool(step.rng.random() < 0.5)
+    found = reached(
+        step,
+        seeds,
+        in_use,
+        count,
+        keys,
+        per_row=2,
+        per_column=2,
+        open_rows=is_tight | _are_long(matrix),
+        wanders=wanders,
+    )
+    released = filled_up(step, found[in_use[found]], used, count)
+    sub_mip = matrix.fixing(in_use & ~pool.mask(released), step.values)
+
+    tight = tightened_bounds(sub_mip)
+    if tight is None:
+        return None
+    unused = np.flatnonzero(is_decision & ~in_use & (tight.lower < tight.upper))
+    noisy_ranks = ranks[unused] * step.rng.lognormal(0, 0.5, len(unused))
+    dear = unused[np.argsort(noisy_ranks)[count * step.rng.choice(_UNUSED_PER_USED) :]]
+    return sub_mip.fixing(pool.mask(dear), step.values)
+
+
+def critical(step: Step) -> Matrix | None:
+    """Free the decisions that act on a chain of continuous variables, linked by tight rows.
+
+    In a schedule these are the orders among some tasks that follow each other without a gap.
+    """
+    pool = step.pool
+    matrix = pool.matrix
+    is_decision = pool.mask(pool.integers)
+    is_link = ~is_decision & (matrix.lower < matrix.upper)
+    links = np.flatnonzero(is_link)
+    if len(links) < 2:
+        return None
+    row, column, _ = matrix.entries
+    keys = np.where(is_link, 1.0, -1.0)
+    is_tight = _tight_rows(matrix, step.values)
+    # The place of each link in the growth. Those that it does not reach come last.
+    place = np.full(matrix.num_cols, matrix.num_cols)
+    found = step.rng.choice(links, 1)
+    for open_rows in (is_tight, None):
+        found = reached(
+            step,
+            found,
+            is_link,
+            len(links),
+            keys,
+            per_row=3,
+            per_column=ALL_ROWS,
+            open_rows=open_rows,
+        )
+    place[found] = np.arange(len(found))
+    place[~is_link] = -1
+    # A row is inside the set once all its links are, and a decision once one of its rows is.
+    row_place = np.full(matrix.num_rows, -1)
+    np.maximum.at(row_place, row, place[column])
+    row_place[row_place < 0] = matrix.num_cols
+    decision_place = np.full(matrix.num_cols, matrix.num_cols)
+    np.minimum.at(decision_place, column, row_place[row])
+    candidates = step.rng.permutation(pool.integers)
+    if (decision_place[candidates] == matrix.num_cols).mean() > 0.5:
+        return None
+    return step.freeing(
+        candidates[np.argsort(decision_place[candidates], kind="stable")[: step.count]]
+    )
+
+
+def _cost_ranks(step: Step) -> Floats:
+    """Each variable's rank by reduced cost, or else by cost, as a share in (0, 1]."""
+    pool = step.pool
+    lp = pool.relaxation
+    has_duals = lp is not None and lp.reduced_costs is not None
+    costs = lp.reduced_costs if has_duals and step.rng.random() < 0.75 else pool.matrix.cost
+    shuffled = step.rng.permutation(pool.matrix.num_cols)
+    order = shuffled[np.argsort(sign_of(pool.matrix.sense) * costs[shuffled], kind="stable")]
+    ranks = np.empty(len(order))
+    ranks[order] = np.arange(1, len(order) + 1) / len(order)
+    return ranks
+
+
+def _are_long(matrix: Matrix) -> Flags:
+    return np.diff(matrix.rows.indptr) > 3
+
+
+def _tight_rows(matrix: Matrix, values: Floats) -> Flags:
+    activity = matrix.rows @ values
+    slack = np.minimum(matrix.row_upper - activity, activity - matrix.row_lower)
+    return slack <= TOLERANCE * (1 + np.abs(activity))

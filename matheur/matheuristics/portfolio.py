@@ -1,0 +1,120 @@
+"""The operators of one search, over one presolved pool. Importing this loads numba."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from matheur.core.arrays import Floats
+from matheur.core.run import Run
+from matheur.matheuristics.neighbourhoods.choice import Choice
+from matheur.matheuristics.operators import Attempt, Operator, Size, Statistics
+from matheur.matheuristics.pool import Pool
+from matheur.matheuristics.presolve.pool import PresolvedPool
+from matheur.matheuristics.presolve.rounds import presolved
+from matheur.matheuristics.relax_and_fix import relax_and_fix
+from matheur.matheuristics.searches import local_search
+from matheur.matheuristics.searches.diving import Diving
+from matheur.matheuristics.searches.learning_dive import LearningDive
+from matheur.matheuristics.searches.pump import Pump
+from matheur.matheuristics.searches.slope_scaling import SlopeScaling
+from matheur.matheuristics.selection import AdaptiveSelector, RoundRobin
+from matheur.matheuristics.starts import (
+    StartHeuristic,
+    meet_integer_rows,
+    mend_near_miss,
+    round_lp,
+)
+from matheur.matheuristics.sub_mip import SubMipOperator
+from matheur.mip.view import ModelView
+
+# Each is made from the pool and its name. The names are those of `choice.SEARCHES`.
+_SEARCHES: dict[str, Callable[[PresolvedPool, str], Operator]] = {
+    "jumps": partial(local_search.LocalSearch, method=local_search.jumps),
+    "compound-moves": partial(local_search.LocalSearch, method=local_search.compound_moves),
+    "tight-moves": partial(local_search.LocalSearch, method=local_search.tight_moves),
+    "conflict-search": LearningDive,
+    "slope-scaling": SlopeScaling,
+    "diving": partial(Diving, is_rough=False),
+    "rough-diving": partial(Diving, is_rough=True),
+}
+# While there is no solution. One that comes more than once gets more time.
+_START_ORDER = (
+    "jumps",
+    "conflict-search",
+    "tight-moves",
+    "rough-diving",
+    "compound-moves",
+    "conflict-search",
+    "rough-pump",
+    "rough-diving",
+    "pump",
+    "conflict-search",
+    "diving",
+    "near miss",
+    "rounding",
+    "conflict-search",
+    "integer rows",
+    "relax-and-fix",
+)
+
+
+class Portfolio:
+    """The pool that the operators work on, and the selectors that choose among them."""
+
+    def __init__(
+        self,
+        original: Pool,
+        view: ModelView,
+        choice: Choice,
+        extra: Sequence[Operator],
+        statistics: dict[str, Statistics],
+        seconds: float,
+        run: Run,
+    ) -> None:
+        self.pool = pool = PresolvedPool(original, presolved(original.matrix, run))
+        pool.refresh(run)
+        place = pool.places_of_decisions()
+        searches = {name: make(pool, name) for name, make in _SEARCHES.items()}
+        on_original = [_OnOriginal(pool, operator) for operator in extra]
+
+        improvers: list[Operator] = [searches[name] for name in choice.searches]
+        for neighbourhood in choice.neighbourhoods(place):
+            operator = SubMipOperator(neighbourhood, view, compact=True)
+            improvers.append(_OnOriginal(pool, operator) if neighbourhood.needs_model else operator)
+        self.selector = AdaptiveSelector(pool, improvers + on_original, statistics, seconds)
+
+        stages = partial(relax_and_fix, groups=choice.stages(place))
+        starts = searches | {
+            "pump": Pump(pool, "pump", is_rough=False),
+            "rough-pump": Pump(pool, "rough-pump", is_rough=True),
+            "near miss": StartHeuristic("near miss", mend_near_miss),
+            "rounding": StartHeuristic("rounding", round_lp),
+            "integer rows": StartHeuristic("integer rows", meet_integer_rows),
+            "relax-and-fix": StartHeuristic("relax-and-fix", stages),
+        }
+        rounds = math.inf if run.timed else original.params.untimed_start_rounds
+        in_order = [*on_original, *(starts[name] for name in _START_ORDER)]
+        self.start_selector = RoundRobin(pool, in_order, seconds, rounds)
+
+
+class _OnOriginal:
+    """An operator that knows the user's variables, and so works on the original pool."""
+
+    def __init__(self, pool: PresolvedPool, operator: Operator) -> None:
+        self.name = operator.name
+        self.initial_size = operator.initial_size
+        self._pool = pool
+        self._operator = operator
+
+    def ready(self, pool: Pool) -> bool:
+        return self._operator.ready(self._pool.original)
+
+    def apply(self, pool: Pool, start: Floats | None, size: Size, run: Run) -> Attempt | None:
+        original = self._pool.original
+        reduction = self._pool.reduction
+        expanded = None if start is None else original.matrix.snapped(reduction.expanded(start))
+        attempt = self._operator.apply(original, expanded, size, run)
+        self._pool.refresh(run)
+        if attempt is None or attempt.values is None:
+            return attempt
+        return attempt._replace(values=reduction.restricted(attempt.values))

@@ -1,0 +1,116 @@
+"""The dive that learns from its conflicts, as an operator."""
+
+import numpy as np
+
+from matheur.core.arrays import Floats, Ints
+from matheur.matheuristics.compiled.clauses import forget
+from matheur.matheuristics.compiled.conflict_search import (
+    CROWDED,
+    LEAF,
+    OUT_OF_WORK,
+    Dive,
+    conflict_search,
+    jump_back,
+    new_dive,
+)
+from matheur.matheuristics.compiled.domains import Domains, bounds_of, new_domains, reset
+from matheur.matheuristics.compiled.walk import target_under
+from matheur.matheuristics.pool import Pool
+from matheur.matheuristics.presolve.pool import PresolvedPool
+from matheur.matheuristics.searches.resumable import ResumableSearch, Steps
+
+# The conflicts between two restarts are a multiple of one of these.
+_RESTART_UNITS = (100, 10)
+# After this many slices without a solution the targets are drawn anew, and then after more.
+_FIRST_PATIENCE = 30.0
+_PATIENCE_GROWTH = 1.3
+
+
+class LearningDive(ResumableSearch):
+    """Looks for a first solution, and then for better ones, with the best as its target."""
+
+    def __init__(self, pool: PresolvedPool, name: str) -> None:
+        super().__init__(pool, name)
+        self._rounds = 0
+        self._is_exhausted = False
+
+    def ready(self, pool: Pool) -> bool:
+        # Propagation sees too little of continuous costs to improve on them.
+        model = self.pool.inequalities
+        can_improve = bool(model.whole[model.cost != 0].all())
+        return not self._is_exhausted and (pool.best is None or can_improve)
+
+    def search(self) -> Steps:
+        pool = self.pool
+        model = pool.inequalities
+        domains = new_domains(model)
+        followers = np.flatnonzero(model.whole & ~pool.mask(pool.integers))
+        dive = new_dive(domains, self._order(), followers, self._targets())
+        self._is_exhausted = not reset(domains)
+        followed = None
+        idle = 0
+        while not self._is_exhausted:
+            best = pool.best
+            if best is not None and best is not followed:
+                followed = best
+                if not self._aim_under(best, domains, dive):
+                    break
+            unit = _RESTART_UNITS[self._rounds % len(_RESTART_UNITS)]
+            before = domains.counts[0]["work"]
+            ending = conflict_search(domains, dive, self.slice_work, best is None, unit)
+            idle += 1
+            if ending == LEAF:
+                idle = 0
+                self.offer(bounds_of(domains)[0])
+            yield float(domains.counts[0]["work"] - before + pool.matrix.rows.nnz)
+            if ending == CROWDED:
+                jump_back(domains, dive, 0, best is None)
+                forget(dive.clauses)
+            elif ending != OUT_OF_WORK and pool.best is best:
+                # The LP has refused its leaf, or it has no choice left.
+                self._is_exhausted = best is not None and ending != LEAF
+                break
+            if idle > _FIRST_PATIENCE * _PATIENCE_GROWTH**self._rounds:
+                idle = 0
+                self._rounds += 1
+                jump_back(domains, dive, 0, False)
+                if best is None:
+                    dive.targets[:] = self._targets()
+        self._rounds += 1
+
+    def _aim_under(self, best: Floats, domains: Domains, dive: Dive) -> bool:
+        model = self.pool.inequalities
+        jump_back(domains, dive, 0, False)
+        dive.targets[self.pool.integers] = best[self.pool.integers]
+        domains.side[-1] = target_under(model, float((model.cost * best).sum()))
+        dive.clauses.counts["changes_seen"] = 0
+        self._is_exhausted = not reset(domains)
+        return not self._is_exhausted
+
+    def _order(self) -> Ints:
+        """Binaries first: as the model has them, and in later rounds at random."""
+        model = self.pool.inequalities
+        columns = self.pool.integers
+        if self._rounds:
+            columns = self.run.rng.permutation(columns)
+        is_wide = model.upper[columns] - model.lower[columns] > 1
+        return columns[np.argsort(is_wide, kind="stable")]
+
+    def _targets(self) -> Floats:
+        """In turn: the cheaper bounds, 1 for binaries, and a rounding of the LP or a near miss."""
+        pool = self.pool
+        model = pool.inequalities
+        nearest_zero = np.clip(0.0, model.lower, model.upper)
+        targets = np.select(
+            [model.cost > 0, model.cost < 0], [model.lower, model.upper], nearest_zero
+        )
+        columns = pool.integers
+        turn = self._rounds % 4
+        if turn == 1:
+            is_binary = model.upper[columns] - model.lower[columns] == 1
+            targets[columns[is_binary]] = model.upper[columns[is_binary]]
+        elif turn == 2 and pool.lp_values is not None:
+            targets[columns] = np.floor(pool.lp_values[columns] + self.run.rng.random(len(columns)))
+        elif turn and pool.near_misses:
+            targets[columns] = np.round(pool.near_misses[-1][columns])
+        return targets

@@ -1,0 +1,57 @@
+"""HiGHS's simplex method in this process, on an LP whose bounds and costs change. For heuristics."""
+
+import highspy
+import numpy as np
+
+from matheur.core.arrays import Floats
+from matheur.mip.highs.api import model_arrays, new_highs
+from matheur.mip.matrix import Matrix
+
+_Status = highspy.HighsModelStatus
+# Values of the option "simplex_strategy".
+_DUAL = 1
+_PRIMAL = 4
+# Costs are scaled so that the largest is at most this.
+_LARGEST_COST = 1e6
+
+
+class WarmLp:
+    """The LP relaxation of a minimised matrix. Each solve starts from the last basis."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        # Asking for one thread would fail wherever HiGHS has run with another number.
+        self._highs = new_highs({"parallel": "off", "presolve": "off", "solver": "simplex"})
+        self._highs.passModel(*model_arrays(matrix.relaxed()))
+        self._lower = matrix.lower
+        self._upper = matrix.upper
+        self.set_cost(matrix.cost)
+        self._strategy = _DUAL
+        self.iterations = 0
+
+    @property
+    def values(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        changed = np.flatnonzero((lower != self._lower) | (upper != self._upper)).astype(np.int32)
+        self._highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
+        self._lower = lower
+        self._upper = upper
+        self._strategy = _DUAL
+
+    def set_cost(self, cost: Floats) -> None:
+        largest = np.abs(cost).max(initial=0.0) or 1.0
+        scaled = cost * (np.clip(largest, 1.0, _LARGEST_COST) / largest)
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), scaled)
+        self._strategy = _PRIMAL
+
+    def solve(self, iterations: int) -> str:
+        """Returns "optimal"; "limit" if it needs more iterations; or else "infeasible"."""
+        self._highs.setOptionValue("simplex_strategy", self._strategy)
+        self._highs.setOptionValue("simplex_iteration_limit", iterations)
+        self._highs.run()
+        self.iterations = max(0, self._highs.getInfoValue("simplex_iteration_count")[1])
+        status = self._highs.getModelStatus()
+        if status == _Status.kIterationLimit:
+            return "limit"
+        return "optimal" if status == _Status.kOptimal else "infeasible"
