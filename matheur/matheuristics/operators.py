@@ -39,6 +39,8 @@ class Attempt(NamedTuple):
     first_improvement: bool = False
     # False if it ignores `Size.fraction`, so that its ending says nothing about sizes.
     is_sized: bool = True
+    # The share of its limit that it used, if that limit is not `Size.seconds`.
+    load: float | None = None
 
 
 class Operator(Protocol):

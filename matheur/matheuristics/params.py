@@ -16,7 +16,8 @@ class Params:
 
     # The number of solutions kept.
     pool_size: int = 12
-    # And of points that break only a few rows.
+    # And of solutions built from nothing, and of points that break only a few rows.
+    outsiders: int = 4
     near_misses: int = 4
 
     # --- Time limits ---
@@ -68,21 +69,25 @@ class Params:
 
     # --- Which operator is next (selection.py) ---
 
-    # The weight that an operator's past rewards and effort keep at each of its calls.
-    memory: float = 0.9
-    # Added to each operator's reward, so that one that has never gained still gets turns.
-    prior_reward: float = 0.15
+    # A dive may claim this many calls at the start, to reach its first solution.
+    opening_calls: int = 8
+    # An operator's reward and effort fade over this many calls' time of its own.
+    memory: float = 4.0
+    # The pace of the whole search, against which gains are measured, fades over this many.
+    pace_memory: float = 3.0
+    # A gain below this share of the gap earns little, however slow that pace is.
+    negligible_gain: float = 1e-3
+    # Each operator is taken to have earned at this rate for this share of a call, so that one that
+    # has never gained still gets turns. The mean rate is about 1.
+    prior_rate: float = 1.0
+    prior_effort: float = 0.5
     # The exponent of the reward rate. Above 1 it favours the best operator more than in proportion.
-    greediness: float = 1.5
-    # A gain earns base_reward + min(max_gain_reward, √(gain / typical gain)).
-    base_reward: float = 0.2
-    max_gain_reward: float = 2.0
-    # The weights of the newest value in the moving averages of gains, and of a call's effort.
-    gain_smoothing: float = 0.3
+    greediness: float = 2.0
+    # The weight of the newest value in the moving average of a call's effort.
     effort_smoothing: float = 0.4
     # A call's mean effort, as a fraction of its time limit: at first, and the least that counts.
-    initial_effort: float = 0.25
-    min_effort: float = 0.05
+    initial_effort: float = 0.7
+    min_effort: float = 0.01
 
     # --- How large a call is (selection.py) ---
 

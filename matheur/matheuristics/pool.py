@@ -46,6 +46,8 @@ class Pool:
         # Whether the LP is too slow to be solved over and over.
         self.relaxation_is_slow = False
         self.solver_seconds = 0.0
+        # The latest solutions that were built from nothing, and so differ from the best.
+        self.outsiders: deque[Floats] = deque(maxlen=params.outsiders)
         # Points that break few rows, for a repair to start from. The latest comes last.
         self.near_misses: deque[Floats] = deque(maxlen=params.near_misses)
         self._lock = threading.Lock()

@@ -7,10 +7,11 @@ from functools import partial
 from matheur.core.arrays import Floats
 from matheur.core.run import Run
 from matheur.matheuristics.neighbourhoods.choice import Choice
-from matheur.matheuristics.operators import Attempt, Operator, Size, Statistics
+from matheur.matheuristics.operators import Attempt, Operator, Size, Statistics, blank_statistics
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.presolve.pool import PresolvedPool
 from matheur.matheuristics.presolve.rounds import presolved
+from matheur.matheuristics.quick_sub_mip import QuickSubMipOperator
 from matheur.matheuristics.relax_and_fix import relax_and_fix
 from matheur.matheuristics.searches import local_search
 from matheur.matheuristics.searches.diving import Diving
@@ -37,6 +38,8 @@ _SEARCHES: dict[str, Callable[[PresolvedPool, str], Operator]] = {
     "diving": partial(Diving, is_rough=False),
     "rough-diving": partial(Diving, is_rough=True),
 }
+# These fix nothing, or have an objective of their own.
+_NOT_QUICK = ("local-branching", "proximity")
 # While there is no solution. One that comes more than once gets more time.
 _START_ORDER = (
     "jumps",
@@ -81,6 +84,9 @@ class Portfolio:
         for neighbourhood in choice.neighbourhoods(place):
             operator = SubMipOperator(neighbourhood, view, compact=True)
             improvers.append(_OnOriginal(pool, operator) if neighbourhood.needs_model else operator)
+            if neighbourhood.name not in _NOT_QUICK and not neighbourhood.needs_model:
+                improvers.append(QuickSubMipOperator(neighbourhood, view))
+        statistics |= blank_statistics(one for one in improvers if one.name not in statistics)
         self.selector = AdaptiveSelector(pool, improvers + on_original, statistics, seconds)
 
         stages = partial(relax_and_fix, groups=choice.stages(place))

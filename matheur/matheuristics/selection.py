@@ -78,6 +78,9 @@ class _Estimates:
     # Sums over its calls, in which older ones count less.
     reward: float = 0.0
     effort: float = 0.0
+    # The same over the whole search.
+    total_reward: float = 0.0
+    total_effort: float = 0.0
 
 
 class AdaptiveSelector:
@@ -107,10 +110,11 @@ class AdaptiveSelector:
         self._operators = operators
         self._statistics = statistics
         self._estimates = {
-            operator.name: _Estimates(params.initial_effort * seconds, params.initial_size_step)
+            operator.name: _Estimates(params.initial_effort * seconds * (0.1 if operator.name.startswith("quick ") else 1), params.initial_size_step)
             for operator in operators
         }
-        self._typical_gain = 0.0
+        self._recent_gain = 0.0
+        self._recent_effort = 0.0
         self._first_seconds = seconds
         self._floor_seconds = 0.0
         # The effort spent without a new best solution. Each new one halves it.
@@ -130,7 +134,9 @@ class AdaptiveSelector:
         draws = rng.exponential(size=len(ready)) / weights
         for index, operator in enumerate(ready):
             # A search that has not run yet may be far better than any step from a poor solution.
-            if operator.initial_size == 1 and not self._statistics[operator.name].calls:
+            calls = self._statistics[operator.name].calls
+            opening = self._params.opening_calls if getattr(operator, "is_opening", False) else 1
+            if operator.initial_size == 1 and calls < opening:
                 draws[index] = index - len(ready)
         for index in np.argsort(draws):
             yield ready[index]
@@ -144,35 +150,53 @@ class AdaptiveSelector:
         self._track_stagnation(trial)
         if not trial.attempt.is_sized:
             return
-        used = trial.effort / size.seconds
+        load = trial.attempt.load
+        used = trial.effort / size.seconds if load is None else load
         if trial.improved and trial.finished and used > self._params.keep_above_effort:
             return
         self._resize(operator, grow=trial.finished and used < self._params.grow_below_effort)
-        self._adjust_floor(operator, size, trial)
+        if load is None:
+            self._adjust_floor(operator, size, trial)
 
     def _weight(self, operator: Operator) -> float:
         params = self._params
         estimates = self._estimates[operator.name]
-        reward_rate = (estimates.reward + params.prior_reward) / (estimates.effort + self.seconds)
+        seconds = self.seconds
+        record = min(1.0, (estimates.total_reward + seconds) / (estimates.total_effort + seconds))
+        prior_effort = params.prior_effort * seconds
+        prior_reward = params.prior_rate * math.sqrt(record) * prior_effort
+        rate = (estimates.reward + prior_reward) / (estimates.effort + prior_effort)
         # Dividing by the length of a call shares out time, and not calls.
-        call_length = max(estimates.mean_effort, params.min_effort * self.seconds)
-        return reward_rate**params.greediness / call_length
+        return rate**params.greediness / max(estimates.mean_effort, params.min_effort * seconds)
 
     def _credit(self, operator: Operator, trial: Trial) -> None:
         params = self._params
         estimates = self._estimates[operator.name]
-        reward = self._reward_for(trial.gain) if trial.improved else 0.0
-        estimates.reward = params.memory * estimates.reward + reward
-        estimates.effort = params.memory * estimates.effort + trial.effort
-        estimates.mean_effort += params.effort_smoothing * (trial.effort - estimates.mean_effort)
+        reward = self._reward_for(trial)
+        kept = math.exp(-trial.effort / (params.memory * self.seconds))
+        estimates.reward = kept * estimates.reward + reward
+        estimates.effort = kept * estimates.effort + trial.effort
+        estimates.total_reward += reward
+        estimates.total_effort += trial.effort
+        is_first = self._statistics[operator.name].calls == 1
+        smoothing = 1.0 if is_first else params.effort_smoothing
+        estimates.mean_effort += smoothing * (trial.effort - estimates.mean_effort)
 
-    def _reward_for(self, gain: float) -> float:
-        """Gains shrink as a search goes on, so each is measured against the recent ones."""
+    def _reward_for(self, trial: Trial) -> float:
+        """The seconds that the whole search has lately needed for such a gain.
+
+        Gains shrink as a search goes on, and this makes early and late ones comparable.
+        """
         params = self._params
-        typical = self._typical_gain or gain
-        typical = (1 - params.gain_smoothing) * typical + params.gain_smoothing * gain
-        self._typical_gain = typical
-        return params.base_reward + min(params.max_gain_reward, math.sqrt(gain / typical))
+        kept = math.exp(-trial.effort / (params.pace_memory * self.seconds))
+        self._recent_gain = kept * self._recent_gain + trial.gain
+        self._recent_effort = kept * self._recent_effort + trial.effort
+        if not trial.improved:
+            return 0.0
+        cost = self._pool.best_cost
+        gap = min(abs(cost), cost - self._pool.bound) if math.isfinite(cost) else 0.0
+        recent_gain = self._recent_gain + params.negligible_gain * max(0.0, gap)
+        return self._recent_effort * trial.gain / recent_gain
 
     def _track_stagnation(self, trial: Trial) -> None:
         best_cost = self._pool.best_cost
@@ -192,7 +216,8 @@ class AdaptiveSelector:
             estimates.grew = grow
         factor = estimates.size_step if grow else 1 / estimates.size_step
         for name, statistics in self._statistics.items():
-            if statistics.size == 1 and name != operator.name:
+            is_alike = name.startswith("quick ") == operator.name.startswith("quick ")
+            if name != operator.name and (statistics.size == 1 or not is_alike):
                 continue
             # A short run has few calls for each operator, so one with few follows the others.
             spillover = params.size_spillover / (1 + statistics.calls) ** 2

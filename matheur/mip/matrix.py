@@ -119,6 +119,10 @@ class Matrix:
         least_term = least_limit * least_coefficient
         return float(np.clip(_SHARE_OF_SMALLEST * least_term, NOISE, _LARGEST_NEGLIGIBLE))
 
+    @cached_property
+    def _absolute_rows(self) -> sparse.csr_array:
+        return abs(self.rows)
+
     def objective(self, values: Floats) -> float:
         # A dot product would wake BLAS threads, which then spin on cores that the run does not own.
         terms = self.cost * values
@@ -147,13 +151,15 @@ class Matrix:
         return ~(np.isfinite(values) & inside) | fractional
 
     def broken_rows(self, values: Floats) -> Flags:
-        """The violated rows. A plain product settles all but the nearly tight ones."""
+        """The violated rows. A plain product settles all but those near their tolerance."""
         activity = self.rows @ values
         violation = np.maximum(self.row_lower - activity, activity - self.row_upper)
         relative_error = LP_PRECISION + EPSILON * np.diff(self.rows.indptr)
-        rounding = relative_error * (abs(self.rows) @ np.abs(values))
+        sizes = self._absolute_rows @ np.abs(values)
+        rounding = relative_error * sizes
         broken = ~(np.isfinite(activity) & (violation <= TOLERANCE + rounding))
-        tight = np.flatnonzero(~broken & (violation > -rounding))
+        surely_allowed = tolerances_at(self.row_tolerances, sizes, self.negligible) / 2
+        tight = np.flatnonzero(~broken & (violation + rounding > surely_allowed))
         if tight.size:
             broken[tight] = self.keeping_rows(tight)._broken_rows_exactly(values, self.negligible)
         return broken

@@ -20,7 +20,8 @@ class Growth(NamedTuple):
     per_row: int
     # A visit to a column takes at most this many rows.
     per_column: int
-    # A row gives the columns with the least key × a random factor. One below 0 is never taken.
+    # A row gives the columns with the least key × a random factor. One below 0 is never taken, and
+    # one of 0 always, beyond `per_row`.
     keys: Floats
     # The rows that may be passed.
     is_open: Flags
@@ -87,6 +88,12 @@ def _take(
     rng: Rng,
 ) -> int:
     """Append the row's best new columns, by insertion into a short sorted list."""
+    for entry in range(rows.start[row], rows.start[row + 1]):
+        column = rows.index[entry]
+        if growth.keys[column] == 0 and not is_reached[column]:
+            is_reached[column] = True
+            reached[length] = column
+            length += 1
     count = 0
     for entry in range(rows.start[row], rows.start[row + 1]):
         column = rows.index[entry]

@@ -75,6 +75,8 @@ def crossover(step: Step) -> Matrix | None:
     INFORMS Journal on Computing 19(4).
     """
     others = [other.values for other in step.pool.solutions if other.values is not step.values]
+    if step.pool.outsiders and step.rng.random() < 0.5:
+        others = list(step.pool.outsiders)
     order = step.rng.permutation(len(others))
     mates = [others[index] for index in order[: step.rng.integers(1, _MAX_MATES + 1)]]
     return _freeing_differences(step, mates) if mates else None

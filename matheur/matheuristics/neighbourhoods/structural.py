@@ -17,7 +17,8 @@ _SPARSE_SUPPORT = 0.35
 _UNUSED_PER_USED = (4, 10, 30)
 # The keys of the growth are ranks to this power, so the cheapest variables nearly always lead.
 _RANK_POWER = 2
-_IN_USE_KEY = 1e-9
+# Those in use come first. With a key of 0 a row gives them all, as when a bin is emptied.
+_IN_USE_KEYS = (1e-9, 0.0)
 
 
 def exchange(step: Step) -> Matrix | None:
@@ -37,7 +38,7 @@ def exchange(step: Step) -> Matrix | None:
         return None
     count = max(2, round(step.size * len(used)))
     ranks = _cost_ranks(step)
-    keys = np.where(in_use, _IN_USE_KEY, ranks**_RANK_POWER)
+    keys = np.where(in_use, step.rng.choice(_IN_USE_KEYS), ranks**_RANK_POWER)
     seeds = step.rng.choice(used, step.rng.integers(1, 3), replace=False)
     is_tight = _tight_rows(matrix, step.values)
     wanders = bool(step.rng.random() < 0.5)

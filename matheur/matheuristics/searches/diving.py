@@ -8,6 +8,7 @@ Computation 17.
 
 import math
 from collections.abc import Generator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from matheur.matheuristics.compiled.domains import backtrack, bounds_of, fix_and
 from matheur.matheuristics.searches.guided import GuidedSearch
 from matheur.matheuristics.searches.guides import Solve
 from matheur.matheuristics.searches.resumable import WORK_PER_SECOND, Steps
+from matheur.matheuristics.sub_mip import solve_compact
 
 # The first dive aims to take this many calls' time. Each later one takes a little longer.
 _CALLS_PER_DIVE = 3.0
@@ -28,39 +30,93 @@ _WHOLE = 1e-6
 _ROUGHLY_WHOLE = 0.02
 # However little time is left, the rest of a dive takes this many steps.
 _MIN_STEPS_LEFT = 8
+_MAX_STEPS_LEFT = 1000
 _NOISE = 0.1
+# About twice this many of a dive's LP solutions are kept for the sub-MIP, which gets these calls.
+_PATH_LENGTH = 20
+_POLISH_CALLS = 2
 _REPAIR_SLICES = 3
 
 
 class Diving(GuidedSearch):
     """Each step rounds so many variables that the dive can end in its time."""
 
+    _finished = 0
+    _polished_share = 0.7
+
+    @property
+    def is_opening(self) -> bool:
+        """The first dive is taken to its end: by the simplex method, unless that is slow."""
+        return self._finished == 0 and self.is_rough == self.pool.relaxation_is_slow
+
     def search(self) -> Steps:
         self.begin()
         budget = (_CALLS_PER_DIVE + _GROWTH_PER_DIVE * self.rounds) * self.seconds * WORK_PER_SECOND
         values = yield from self.guide.solve(_ROOT_SHARE * budget)
-        if values is None:
-            return
-        if self.pool.relaxation is None:
-            self.pool.take_rough_relaxation(values)
+        if values is not None:
+            if self.pool.relaxation is None:
+                self.pool.take_rough_relaxation(values)
+            path = yield from self._dive(values, budget)
+            solution = yield from self.repair(self.rounding_of(path[-1]), _REPAIR_SLICES)
+            solution = yield from self._polish(path, solution)
+            if solution is not None:
+                self.pool.outsiders.append(solution)
+        self._finished += 1
+
+    def _dive(self, values: Floats, budget: float) -> Generator[float, None, list[Floats]]:
+        """Returns some of the LP's solutions, from the root down to the last."""
         self._work = 0.0
+        path = [values]
         steps = 0
         while len(fractional := self._fractional(values)):
-            steps_left = (budget - self._work) * steps / self._work if steps else math.inf
-            count = math.ceil(len(fractional) / max(_MIN_STEPS_LEFT, min(steps_left, 1000)))
+            steps_left = (budget - self._work) * steps / self._work if steps else _MAX_STEPS_LEFT
+            count = math.ceil(len(fractional) / np.clip(steps_left, _MIN_STEPS_LEFT, _MAX_STEPS_LEFT))
             columns, targets = self._choice(values, fractional, count)
             deeper = yield from self._step(columns, targets, _STEP_SHARE * budget)
             if deeper is None:
                 break
             values = deeper
             steps += 1
-        yield from self.repair(self.rounding_of(values), _REPAIR_SLICES)
+            if self._work > len(path) * budget / _PATH_LENGTH or steps < _PATH_LENGTH:
+                path.append(values)
+        return [*path, values]
+
+    def _polish(self, path: list[Floats], solution: Floats | None) -> Solve:
+        """Solve the sub-MIP of the values that the end of the dive has seen.
+
+        A dive's last choices are forced, and are its worst.
+        """
+        pool = self.pool
+        matrix = pool.matrix
+        seen = path[-max(2, round(self._polished_share * len(path))) :]
+        if solution is not None:
+            seen.append(solution)
+        margin = _ROUGHLY_WHOLE if self.is_rough else _WHOLE
+        is_decision = pool.mask(pool.integers)
+        sub_mip = replace(
+            matrix,
+            lower=np.where(is_decision, np.floor(np.min(seen, axis=0) + margin), matrix.lower),
+            upper=np.where(is_decision, np.ceil(np.max(seen, axis=0) - margin), matrix.upper),
+        )
+        seconds = _POLISH_CALLS * self.seconds
+        outcome = solve_compact(pool, sub_mip, self.run, seconds, solution)
+        is_solved = outcome.status in ("optimal", "infeasible")
+        self._polished_share = min(1.0, self._polished_share * (1.5 if is_solved else 1 / 1.5))
+        polished = None if outcome.values is None else self.offer(outcome.values)
+        yield seconds * WORK_PER_SECOND
+        return solution if polished is None else polished
 
     def _fractional(self, values: Floats) -> Ints:
+        """In every other dive, costly variables such as "this site is open" are settled first."""
+        pool = self.pool
         lower, upper = bounds_of(self.domains)
         distance = np.abs(values - np.round(values))
         is_open = (distance > (_ROUGHLY_WHOLE if self.is_rough else _WHOLE)) & (lower < upper)
-        return self.pool.integers[is_open[self.pool.integers]]
+        is_decision = pool.mask(pool.integers)
+        leading = is_open & ~is_decision & pool.matrix.integer & (pool.matrix.cost > 0)
+        if self.rounds % 2 and leading.any() and leading.sum() < (is_open & is_decision).sum():
+            return np.flatnonzero(leading)
+        return np.flatnonzero(is_open & is_decision)
 
     def _choice(self, values: Floats, fractional: Ints, count: int) -> tuple[Ints, Floats]:
         """The variables nearest to their targets.

@@ -17,12 +17,10 @@ from matheur.matheuristics.compiled.domains import (
 from matheur.matheuristics.compiled.walk import new_walk
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.presolve.pool import PresolvedPool
-from matheur.matheuristics.searches.guides import FirstOrderGuide, Guide, SimplexGuide
+from matheur.matheuristics.searches.guides import FirstOrderGuide, Guide, SimplexGuide, Solve
 from matheur.matheuristics.searches.local_search import compound_moves, tight_moves
 from matheur.matheuristics.searches.resumable import ResumableSearch
 
-# Yields its work as it goes, and returns whether it has found a solution.
-Outcome = Generator[float, None, bool]
 
 
 class GuidedSearch(ResumableSearch):
@@ -80,10 +78,10 @@ class GuidedSearch(ResumableSearch):
         backtrack(self.domains, level)
         return np.clip(np.where(model.whole, targets, values), lower, upper)
 
-    def repair(self, point: Floats, slices: int) -> Outcome:
+    def repair(self, point: Floats, slices: int) -> Solve:
         """Offer a rounded point, or else what short local searches make of it."""
-        if self.offer(point) is not None:
-            return True
+        if (solution := self.offer(point)) is not None:
+            return solution
         model = self.pool.inequalities
         for method in (compound_moves, tight_moves):
             advance = method(model, self.run.rng, True)
@@ -92,10 +90,10 @@ class GuidedSearch(ResumableSearch):
                 advance(walk, self.slice_work)
                 yield self.slice_work
                 if walk.totals[0]["solutions"]:
-                    return self.offer(walk.best) is not None
+                    return self.offer(walk.best)
             point = walk.best
         self.pool.near_misses.append(point)
-        return False
+        return None
 
 
 def _sorted(columns: Ints, keys: Floats) -> Ints:

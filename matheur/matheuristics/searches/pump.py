@@ -48,7 +48,7 @@ class Pump(GuidedSearch):
             rounding = self.rounding_of(values)
             is_whole = np.allclose(rounding[matrix.integer], values[matrix.integer], atol=0.01)
             is_due = is_whole or turn % _ROUNDS_PER_REPAIR == _ROUNDS_PER_REPAIR - 1
-            if is_due and (yield from self.repair(rounding, 1)):
+            if is_due and (yield from self.repair(rounding, 1)) is not None:
                 return
             key = rounding[matrix.integer].tobytes()
             if key in seen:

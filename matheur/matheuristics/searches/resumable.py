@@ -38,6 +38,11 @@ class ResumableSearch:
     def search(self) -> Steps:
         raise NotImplementedError
 
+    @property
+    def is_opening(self) -> bool:
+        """Whether it asks for more of the first calls. Every search gets one."""
+        return False
+
     def ready(self, pool: Pool) -> bool:
         return True
 
