@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from matheur.core.arrays import Flags, Floats, Ints
 from matheur.core.gap import sign_of
@@ -69,6 +70,19 @@ class Pool:
     def graph(self) -> tuple[Sparse, Sparse]:
         """The matrix by rows and by columns, as kernels take it."""
         return lines_of(self.matrix.rows), lines_of(self.matrix.rows.tocsc())
+
+    @cached_property
+    def blocks(self) -> Ints:
+        """A number for each column, shared by all that equations link; −1 if it is in none."""
+        # It is slow to load, and an easy model never needs it.
+        from scipy.sparse import csgraph
+
+        matrix = self.matrix
+        equations = matrix.rows[matrix.row_lower == matrix.row_upper]
+        graph = sparse.block_array([[None, equations.T], [equations, None]], format="csr")
+        _, labels = csgraph.connected_components(graph, directed=False)
+        in_equation = np.bincount(equations.indices, minlength=matrix.num_cols) > 0
+        return np.where(in_equation, labels[: matrix.num_cols], -1)
 
     def cost(self, values: Floats) -> float:
         return sign_of(self.matrix.sense) * self.matrix.objective(values)

@@ -15,6 +15,7 @@ from matheur.matheuristics.quick_sub_mip import QuickSubMipOperator
 from matheur.matheuristics.relax_and_fix import relax_and_fix
 from matheur.matheuristics.searches import local_search
 from matheur.matheuristics.searches.diving import Diving
+from matheur.matheuristics.searches.kicks import Kicks
 from matheur.matheuristics.searches.learning_dive import LearningDive
 from matheur.matheuristics.searches.pump import Pump
 from matheur.matheuristics.searches.slope_scaling import SlopeScaling
@@ -80,14 +81,19 @@ class Portfolio:
         searches = {name: make(pool, name) for name, make in _SEARCHES.items()}
         on_original = [_OnOriginal(pool, operator) for operator in extra]
 
-        improvers: list[Operator] = [searches[name] for name in choice.searches]
+        improvers: list[Operator] = [searches[name] for name in choice.searches if name in searches]
         for neighbourhood in choice.neighbourhoods(place):
             operator = SubMipOperator(neighbourhood, view, compact=True)
             improvers.append(_OnOriginal(pool, operator) if neighbourhood.needs_model else operator)
             if neighbourhood.name not in _NOT_QUICK and not neighbourhood.needs_model:
                 improvers.append(QuickSubMipOperator(neighbourhood, view))
+        quick = [one for one in improvers if isinstance(one, QuickSubMipOperator)]
+        kicks = Kicks(pool, "kicks", quick, seconds)
+        if quick and "kicks" in choice.searches:
+            improvers.append(kicks)
         statistics |= blank_statistics(one for one in improvers if one.name not in statistics)
         self.selector = AdaptiveSelector(pool, improvers + on_original, statistics, seconds)
+        kicks.is_needed = self.selector.is_stuck
 
         stages = partial(relax_and_fix, groups=choice.stages(place))
         starts = searches | {

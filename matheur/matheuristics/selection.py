@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from matheur.matheuristics.operators import Operator, Size, Statistics, Trial
+from matheur.matheuristics.params import Params
 from matheur.matheuristics.pool import Pool
 
 # Sizes change by a factor on their odds, size / (this − size). Just above 1, it lets a size reach
@@ -104,13 +105,19 @@ class AdaptiveSelector:
         operators: Sequence[Operator],
         statistics: Mapping[str, Statistics],
         seconds: float,
+        params: Params | None = None,
     ) -> None:
         self._pool = pool
-        self._params = params = pool.params
+        self._params = params = params or pool.params
         self._operators = operators
         self._statistics = statistics
         self._estimates = {
-            operator.name: _Estimates(params.initial_effort * seconds * (0.1 if operator.name.startswith("quick ") else 1), params.initial_size_step)
+            operator.name: _Estimates(
+                params.initial_effort
+                * seconds
+                * (0.1 if operator.name.startswith("quick ") else 1),
+                params.initial_size_step,
+            )
             for operator in operators
         }
         self._recent_gain = 0.0
@@ -126,6 +133,9 @@ class AdaptiveSelector:
         """The time limit of the next call."""
         grown = self._first_seconds + self._params.stagnation_growth * self._stagnation
         return max(grown, self._floor_seconds)
+
+    def is_stuck(self) -> bool:
+        return self._stagnation > self._params.stuck_calls * self._first_seconds
 
     def choose(self, rng: np.random.Generator) -> Iterator[Operator]:
         ready = [operator for operator in self._operators if operator.ready(self._pool)]
@@ -167,7 +177,11 @@ class AdaptiveSelector:
         prior_reward = params.prior_rate * math.sqrt(record) * prior_effort
         rate = (estimates.reward + prior_reward) / (estimates.effort + prior_effort)
         # Dividing by the length of a call shares out time, and not calls.
-        return rate**params.greediness / max(estimates.mean_effort, params.min_effort * seconds)
+        return (
+            getattr(operator, "boost", 1.0)
+            * rate**params.greediness
+            / max(estimates.mean_effort, params.min_effort * seconds)
+        )
 
     def _credit(self, operator: Operator, trial: Trial) -> None:
         params = self._params

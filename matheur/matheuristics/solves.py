@@ -36,6 +36,11 @@ _WARM_SUB_MIP = {
     "mip_heuristic_run_zi_round": True,
     "mip_pscost_minreliable": 0,
     "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    # These solve sub-MIPs of the sub-MIP, which can take most of its time.
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
 }
 _INTERIOR = {"solver": "ipm"}
 # The LP that completes a guess gets the time of this many sub-MIPs.

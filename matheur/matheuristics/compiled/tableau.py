@@ -66,7 +66,9 @@ def new_tableau(matrix: Matrix) -> tuple[Tableau, Floats, float]:
     row_unit = np.maximum(matrix.row_sizes.largest, _ZERO)
     in_column = largest_by(column, size / row_unit[row], columns)
     # A continuous variable beside a big M is measured in larger units, but not in those of the M.
-    column_unit = np.where(matrix.integer | (in_column == 0), 1.0, np.maximum(in_column, _ZERO) ** -0.5)
+    column_unit = np.where(
+        matrix.integer | (in_column == 0), 1.0, np.maximum(in_column, _ZERO) ** -0.5
+    )
     row_unit = np.sqrt(row_unit * np.minimum(matrix.row_sizes.smallest, row_unit))
     rows = lines_of(matrix.rows)
     rows.value[:] *= column_unit[rows.index] / np.repeat(row_unit, np.diff(matrix.rows.indptr))
@@ -128,7 +130,9 @@ def set_bounds(lp: Tableau, column: int, lower: float, upper: float) -> None:
     if position == NONE:
         return
     reduced_cost = lp.cells[0, position]
-    if abs(reduced_cost) <= _OPTIMALITY and (lp.values[column] == lower or lp.values[column] == upper):
+    if abs(reduced_cost) <= _OPTIMALITY and (
+        lp.values[column] == lower or lp.values[column] == upper
+    ):
         return
     at_upper = reduced_cost < -_OPTIMALITY or (reduced_cost <= _OPTIMALITY and was_at_upper)
     _shift(lp, position, (upper if at_upper else lower) - lp.values[column])

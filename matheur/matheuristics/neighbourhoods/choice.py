@@ -28,6 +28,7 @@ SEARCHES = (
     "slope-scaling",
     "diving",
     "rough-diving",
+    "kicks",
 )
 # "indices" stands for all that are found in the indices of the model, and "default" for these.
 DEFAULT = (*SEARCHES, "indices", *GENERIC)

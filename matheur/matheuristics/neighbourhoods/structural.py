@@ -1,6 +1,6 @@
 """Neighbourhoods that follow what the current solution uses, and which rows it makes tight.
 
-Both are our own, after the routing and scheduling neighbourhoods of CP-SAT.
+They are our own, after the routing and scheduling neighbourhoods of CP-SAT.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ from matheur.core.gap import sign_of
 from matheur.matheuristics.neighbourhoods.growth import ALL_ROWS, filled_up, reached
 from matheur.matheuristics.neighbourhoods.neighbourhood import Step
 from matheur.mip.matrix import TOLERANCE, Matrix
+from matheur.mip.numerics.sums import any_by
 
 # `exchange` applies where at most this share of the integer variables is in use.
 _SPARSE_SUPPORT = 0.35
@@ -19,6 +20,10 @@ _UNUSED_PER_USED = (4, 10, 30)
 _RANK_POWER = 2
 # Those in use come first. With a key of 0 a row gives them all, as when a bin is emptied.
 _IN_USE_KEYS = (1e-9, 0.0)
+# `blocks` takes whole blocks if there are this many. If not, it grows its part from one seed for
+# one of these numbers of flows.
+_MIN_BLOCKS = 4
+_FLOWS_PER_SEED = (3, 10, 1000)
 
 
 def exchange(step: Step) -> Matrix | None:
@@ -108,6 +113,45 @@ def critical(step: Step) -> Matrix | None:
     return step.freeing(
         candidates[np.argsort(decision_place[candidates], kind="stable")[: step.count]]
     )
+
+
+def blocks(step: Step) -> Matrix | None:
+    """Free a part of the flows, with the decisions that switch it, and fix all other flows.
+
+    Where the equations fall into blocks, such as commodities or products, the part is a few related
+    blocks. Otherwise it is what lies among some neighbouring equations, such as nodes.
+    """
+    pool = step.pool
+    matrix = pool.matrix
+    is_flow = (pool.blocks >= 0) & ~matrix.integer
+    in_use = is_flow & (step.values > matrix.lower + TOLERANCE)
+    used = np.flatnonzero(in_use)
+    if len(used) < _MIN_BLOCKS:
+        return None
+    row, column, _ = matrix.entries
+    keys = np.where(in_use, 1.0, -1.0)
+    count = max(2, round(step.size * len(used)))
+    seed = step.rng.choice(used, 1)
+    labels = np.unique(pool.blocks[used])
+    if len(labels) >= _MIN_BLOCKS:
+        is_linking = matrix.row_lower < matrix.row_upper
+        near = reached(step, seed, in_use, count, keys, per_row=3, open_rows=is_linking)
+        in_order = pool.blocks[filled_up(step, near, used, len(used))]
+        _, first = np.unique(in_order, return_index=True)
+        chosen = in_order[np.sort(first)[: max(1, round(step.size * len(labels)))]]
+        is_free = np.isin(pool.blocks, chosen)
+    else:
+        seeds = step.rng.choice(used, 1 + count // step.rng.choice(_FLOWS_PER_SEED), replace=False)
+        near = reached(step, seeds, in_use, count, keys, per_row=3, per_column=ALL_ROWS)
+        near = filled_up(step, near, used, count)
+        is_outside = ~any_by(row, pool.mask(near)[column], matrix.num_rows)
+        is_outside &= matrix.row_lower == matrix.row_upper
+        is_free = ~any_by(column, is_outside[row], matrix.num_cols)
+    is_free &= is_flow
+    is_touched = any_by(row, is_free[column], matrix.num_rows)
+    is_free |= ~is_flow & any_by(column, is_touched[row], matrix.num_cols)
+    is_follower = ~is_flow & ~pool.mask(pool.integers)
+    return matrix.fixing(~is_free & ~is_follower, step.values)
 
 
 def _cost_ranks(step: Step) -> Floats:

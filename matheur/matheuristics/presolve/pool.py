@@ -32,6 +32,11 @@ class PresolvedPool(Pool):
     def inequalities(self) -> Inequalities:
         return inequalities_of(self.matrix)
 
+    @cached_property
+    def blocks(self) -> Ints:
+        """Those of the original, since substitution has taken some equations away."""
+        return self.original.blocks[self.reduction.kept]
+
     def places_of_decisions(self) -> Ints:
         """For each column of the original, its column here if that is a decision, or else −1."""
         places = np.full(self.original.matrix.num_cols, -1)

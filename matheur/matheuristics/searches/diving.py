@@ -70,7 +70,9 @@ class Diving(GuidedSearch):
         steps = 0
         while len(fractional := self._fractional(values)):
             steps_left = (budget - self._work) * steps / self._work if steps else _MAX_STEPS_LEFT
-            count = math.ceil(len(fractional) / np.clip(steps_left, _MIN_STEPS_LEFT, _MAX_STEPS_LEFT))
+            count = math.ceil(
+                len(fractional) / np.clip(steps_left, _MIN_STEPS_LEFT, _MAX_STEPS_LEFT)
+            )
             columns, targets = self._choice(values, fractional, count)
             deeper = yield from self._step(columns, targets, _STEP_SHARE * budget)
             if deeper is None:

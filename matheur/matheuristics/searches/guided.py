@@ -22,7 +22,6 @@ from matheur.matheuristics.searches.local_search import compound_moves, tight_mo
 from matheur.matheuristics.searches.resumable import ResumableSearch
 
 
-
 class GuidedSearch(ResumableSearch):
     """A search with an LP of its own, which is rough or exact, and with the variables' domains."""
 

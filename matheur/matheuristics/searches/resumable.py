@@ -72,11 +72,14 @@ class ResumableSearch:
             solution = completion(pool, values, self.run, self.seconds)
         if solution is None and pool.matrix.is_feasible(values):
             solution = pool.offer(values, self.run)
-        if solution is not None and (
-            self._found is None or pool.cost(solution) < pool.cost(self._found)
-        ):
-            self._found = solution
+        if solution is not None:
+            self.report(solution)
         return solution
+
+    def report(self, solution: Floats) -> None:
+        """Count a solution that the pool has checked as found by this call."""
+        if self._found is None or self.pool.cost(solution) < self.pool.cost(self._found):
+            self._found = solution
 
     def _advance(self) -> float:
         run = self.run
