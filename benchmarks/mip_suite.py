@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -89,5 +90,6 @@ def _improve(name: str, seconds: float, threads: int, seed: int) -> Record:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", mh.InputWarning)
     model_name, limit, thread_count, random_seed, *left_out = sys.argv[1:]
     print(json.dumps(_improve(model_name, float(limit), int(thread_count), int(random_seed))))

@@ -77,16 +77,17 @@ class Params:
     pace_memory: float = 3.0
     # A gain below this share of the gap earns little, however slow that pace is.
     negligible_gain: float = 1e-3
-    # Each operator is taken to have earned at this rate for this share of a call, so that one that
-    # has never gained still gets turns. The mean rate is about 1.
-    prior_rate: float = 1.0
-    prior_effort: float = 0.5
+    # A family's fade over this many.
+    family_memory: float = 12.0
+    # Each family is taken to have earned at the mean rate for this many calls, and each operator
+    # at its family's for this many. So one that has never gained still gets turns.
+    family_prior: float = 3.0
+    prior_effort: float = 0.7
     # The exponent of the reward rate. Above 1 it favours the best operator more than in proportion.
     greediness: float = 2.0
     # The weight of the newest value in the moving average of a call's effort.
     effort_smoothing: float = 0.4
-    # A call's mean effort, as a fraction of its time limit: at first, and the least that counts.
-    initial_effort: float = 0.7
+    # The least mean effort of a call that counts, as a fraction of its time limit.
     min_effort: float = 0.01
 
     # --- How large a call is (selection.py) ---

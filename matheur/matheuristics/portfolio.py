@@ -18,8 +18,9 @@ from matheur.matheuristics.searches.diving import Diving
 from matheur.matheuristics.searches.kicks import Kicks
 from matheur.matheuristics.searches.learning_dive import LearningDive
 from matheur.matheuristics.searches.pump import Pump
+from matheur.matheuristics.searches.resumable import ResumableSearch
 from matheur.matheuristics.searches.slope_scaling import SlopeScaling
-from matheur.matheuristics.selection import AdaptiveSelector, RoundRobin
+from matheur.matheuristics.selection import AdaptiveSelector, RoundRobin, Traits
 from matheur.matheuristics.starts import (
     StartHeuristic,
     meet_integer_rows,
@@ -30,7 +31,7 @@ from matheur.matheuristics.sub_mip import SubMipOperator
 from matheur.mip.view import ModelView
 
 # Each is made from the pool and its name. The names are those of `choice.SEARCHES`.
-_SEARCHES: dict[str, Callable[[PresolvedPool, str], Operator]] = {
+_SEARCHES: dict[str, Callable[[PresolvedPool, str], ResumableSearch]] = {
     "jumps": partial(local_search.LocalSearch, method=local_search.jumps),
     "compound-moves": partial(local_search.LocalSearch, method=local_search.compound_moves),
     "tight-moves": partial(local_search.LocalSearch, method=local_search.tight_moves),
@@ -41,6 +42,10 @@ _SEARCHES: dict[str, Callable[[PresolvedPool, str], Operator]] = {
 }
 # These fix nothing, or have an objective of their own.
 _NOT_QUICK = ("local-branching", "proximity")
+# Relax-and-fix as a start may take the time of this many calls.
+_STAGED_CALLS = 4
+_QUICK = Traits(family="quick sub-MIP", effort=0.07)
+_KICKS = Traits(family="kicks", effort=1.0, boost=4.0)
 # While there is no solution. One that comes more than once gets more time.
 _START_ORDER = (
     "jumps",
@@ -52,6 +57,7 @@ _START_ORDER = (
     "rough-pump",
     "rough-diving",
     "pump",
+    "rough-pump",
     "conflict-search",
     "diving",
     "near miss",
@@ -81,32 +87,48 @@ class Portfolio:
         searches = {name: make(pool, name) for name, make in _SEARCHES.items()}
         on_original = [_OnOriginal(pool, operator) for operator in extra]
 
-        improvers: list[Operator] = [searches[name] for name in choice.searches if name in searches]
+        sub_mips: list[Operator] = []
+        quick = []
         for neighbourhood in choice.neighbourhoods(place):
             operator = SubMipOperator(neighbourhood, view, compact=True)
-            improvers.append(_OnOriginal(pool, operator) if neighbourhood.needs_model else operator)
-            if neighbourhood.name not in _NOT_QUICK and not neighbourhood.needs_model:
-                improvers.append(QuickSubMipOperator(neighbourhood, view))
-        quick = [one for one in improvers if isinstance(one, QuickSubMipOperator)]
-        kicks = Kicks(pool, "kicks", quick, seconds)
+            sub_mips.append(_OnOriginal(pool, operator) if neighbourhood.needs_model else operator)
+            if not neighbourhood.needs_model and neighbourhood.name not in _NOT_QUICK:
+                quick.append(QuickSubMipOperator(neighbourhood, view))
+        chosen = [search for name, search in searches.items() if name in choice.searches]
+        traits = {search.name: _traits_of(search) for search in chosen}
+        traits |= {operator.name: _QUICK for operator in quick}
         if quick and "kicks" in choice.searches:
-            improvers.append(kicks)
+            chosen.append(Kicks(pool, "kicks", quick, seconds, lambda: self.selector.is_stuck))
+            traits["kicks"] = _KICKS
+        improvers = [*chosen, *sub_mips, *quick, *on_original]
         statistics |= blank_statistics(one for one in improvers if one.name not in statistics)
-        self.selector = AdaptiveSelector(pool, improvers + on_original, statistics, seconds)
-        kicks.is_needed = self.selector.is_stuck
+        self.selector: AdaptiveSelector = AdaptiveSelector(
+            pool, improvers, statistics, seconds, traits
+        )
 
-        stages = partial(relax_and_fix, groups=choice.stages(place))
+        def in_stages(pool: Pool, run: Run, seconds: float) -> None:
+            part = run.part(seconds=_STAGED_CALLS * seconds) if run.timed else run
+            relax_and_fix(pool, part, seconds / 2, choice.stages(place))
+
         starts = searches | {
             "pump": Pump(pool, "pump", is_rough=False),
             "rough-pump": Pump(pool, "rough-pump", is_rough=True),
             "near miss": StartHeuristic("near miss", mend_near_miss),
             "rounding": StartHeuristic("rounding", round_lp),
             "integer rows": StartHeuristic("integer rows", meet_integer_rows),
-            "relax-and-fix": StartHeuristic("relax-and-fix", stages),
+            "relax-and-fix": StartHeuristic("relax-and-fix", in_stages),
         }
         rounds = math.inf if run.timed else original.params.untimed_start_rounds
         in_order = [*on_original, *(starts[name] for name in _START_ORDER)]
         self.start_selector = RoundRobin(pool, in_order, seconds, rounds)
+
+
+def _traits_of(search: ResumableSearch) -> Traits:
+    def is_urgent(calls: int) -> bool:
+        # A search that has not run yet may be far better than any step from a poor solution.
+        return calls < search.pool.params.opening_calls and search.is_opening(calls)
+
+    return Traits(family=search.name, effort=1.0, is_urgent=is_urgent)
 
 
 class _OnOriginal:

@@ -5,13 +5,14 @@
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
-from matheur.matheuristics.operators import Operator, Size, Statistics, Trial
+from matheur.matheuristics.operators import Operator, Size, Statistics, Trial, blank_statistics
 from matheur.matheuristics.params import Params
 from matheur.matheuristics.pool import Pool
 
@@ -49,6 +50,7 @@ class RoundRobin:
         self._rounds = rounds
         self._round = 0
         self._turns = 0
+        self.statistics = blank_statistics(operators)
 
     def choose(self, rng: np.random.Generator) -> Iterator[Operator]:
         for _ in self._operators:
@@ -65,23 +67,51 @@ class RoundRobin:
 
     def update(self, operator: Operator, size: Size, trial: Trial) -> None:
         """The order is fixed, so there is nothing to learn."""
+        self.statistics[operator.name].add(trial._replace(gain=0.0))
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What the selector is told of an operator beforehand."""
+
+    # What is learnt of one operator says something of the others of its family.
+    family: str = "sub-MIP"
+    # The length of a call, as a share of its time limit.
+    effort: float = 0.7
+    # It gets the time of this many other operators that earn as much.
+    boost: float = 1.0
+    # Given its calls so far, whether it is to come next whatever the others earn.
+    is_urgent: Callable[[int], bool] = lambda calls: False
+
+
+@dataclass
+class _Earnings:
+    """Sums of reward and effort, in which older calls count less."""
+
+    reward: float = 0.0
+    effort: float = 0.0
+
+    def add(self, reward: float, effort: float, memory: float) -> None:
+        kept = math.exp(-effort / memory)
+        self.reward = kept * self.reward + reward
+        self.effort = kept * self.effort + effort
+
+    def rate(self, prior_rate: float, prior_effort: float) -> float:
+        return (self.reward + prior_rate * prior_effort) / (self.effort + prior_effort)
 
 
 @dataclass
 class _Estimates:
     """What has been learnt of one operator."""
 
+    traits: Traits
     # Of one call, as a moving average.
     mean_effort: float
     # The factor of the next change in its size, and whether the last change was upwards.
     size_step: float
     grew: bool = True
-    # Sums over its calls, in which older ones count less.
-    reward: float = 0.0
-    effort: float = 0.0
-    # The same over the whole search.
-    total_reward: float = 0.0
-    total_effort: float = 0.0
+    recent: _Earnings = field(default_factory=_Earnings)
+    overall: _Earnings = field(default_factory=_Earnings)
 
 
 class AdaptiveSelector:
@@ -89,7 +119,8 @@ class AdaptiveSelector:
 
     It learns three things:
 
-    - which operator pays. Each gets a share of the time that grows with its recent reward rate;
+    - which operator pays. Each gets a share of the time that grows with its recent reward rate,
+      and with its family's while it has had few calls;
     - each operator's size, which rises while its calls finish early and falls while they do not;
     - the time limit of a call, which is common to all and rises while the search stagnates.
 
@@ -105,23 +136,21 @@ class AdaptiveSelector:
         operators: Sequence[Operator],
         statistics: Mapping[str, Statistics],
         seconds: float,
+        traits: Mapping[str, Traits] | None = None,
         params: Params | None = None,
     ) -> None:
         self._pool = pool
         self._params = params = params or pool.params
         self._operators = operators
         self._statistics = statistics
-        self._estimates = {
-            operator.name: _Estimates(
-                params.initial_effort
-                * seconds
-                * (0.1 if operator.name.startswith("quick ") else 1),
-                params.initial_size_step,
-            )
-            for operator in operators
-        }
-        self._recent_gain = 0.0
-        self._recent_effort = 0.0
+        self._estimates = {}
+        for operator in operators:
+            own = (traits or {}).get(operator.name, Traits())
+            estimates = _Estimates(own, own.effort * seconds, params.initial_size_step)
+            self._estimates[operator.name] = estimates
+        self._families: dict[str, _Earnings] = defaultdict(_Earnings)
+        # The gains of all operators together.
+        self._pace = _Earnings()
         self._first_seconds = seconds
         self._floor_seconds = 0.0
         # The effort spent without a new best solution. Each new one halves it.
@@ -143,10 +172,9 @@ class AdaptiveSelector:
         # Sorting exponential variates of these rates is a weighted draw without replacement.
         draws = rng.exponential(size=len(ready)) / weights
         for index, operator in enumerate(ready):
-            # A search that has not run yet may be far better than any step from a poor solution.
-            calls = self._statistics[operator.name].calls
-            opening = self._params.opening_calls if getattr(operator, "is_opening", False) else 1
-            if operator.initial_size == 1 and calls < opening:
+            if self._estimates[operator.name].traits.is_urgent(
+                self._statistics[operator.name].calls
+            ):
                 draws[index] = index - len(ready)
         for index in np.argsort(draws):
             yield ready[index]
@@ -172,26 +200,21 @@ class AdaptiveSelector:
         params = self._params
         estimates = self._estimates[operator.name]
         seconds = self.seconds
-        record = min(1.0, (estimates.total_reward + seconds) / (estimates.total_effort + seconds))
-        prior_effort = params.prior_effort * seconds
-        prior_reward = params.prior_rate * math.sqrt(record) * prior_effort
-        rate = (estimates.reward + prior_reward) / (estimates.effort + prior_effort)
+        family = self._families[estimates.traits.family].rate(1.0, params.family_prior * seconds)
+        record = min(1.0, estimates.overall.rate(1.0, seconds))
+        rate = estimates.recent.rate(math.sqrt(family * record), params.prior_effort * seconds)
         # Dividing by the length of a call shares out time, and not calls.
-        return (
-            getattr(operator, "boost", 1.0)
-            * rate**params.greediness
-            / max(estimates.mean_effort, params.min_effort * seconds)
-        )
+        call_length = max(estimates.mean_effort, params.min_effort * seconds)
+        return estimates.traits.boost * rate**params.greediness / call_length
 
     def _credit(self, operator: Operator, trial: Trial) -> None:
         params = self._params
         estimates = self._estimates[operator.name]
         reward = self._reward_for(trial)
-        kept = math.exp(-trial.effort / (params.memory * self.seconds))
-        estimates.reward = kept * estimates.reward + reward
-        estimates.effort = kept * estimates.effort + trial.effort
-        estimates.total_reward += reward
-        estimates.total_effort += trial.effort
+        estimates.recent.add(reward, trial.effort, params.memory * self.seconds)
+        estimates.overall.add(reward, trial.effort, math.inf)
+        family = self._families[estimates.traits.family]
+        family.add(reward, trial.effort, params.family_memory * self.seconds)
         is_first = self._statistics[operator.name].calls == 1
         smoothing = 1.0 if is_first else params.effort_smoothing
         estimates.mean_effort += smoothing * (trial.effort - estimates.mean_effort)
@@ -202,15 +225,13 @@ class AdaptiveSelector:
         Gains shrink as a search goes on, and this makes early and late ones comparable.
         """
         params = self._params
-        kept = math.exp(-trial.effort / (params.pace_memory * self.seconds))
-        self._recent_gain = kept * self._recent_gain + trial.gain
-        self._recent_effort = kept * self._recent_effort + trial.effort
+        self._pace.add(trial.gain, trial.effort, params.pace_memory * self.seconds)
         if not trial.improved:
             return 0.0
         cost = self._pool.best_cost
         gap = min(abs(cost), cost - self._pool.bound) if math.isfinite(cost) else 0.0
-        recent_gain = self._recent_gain + params.negligible_gain * max(0.0, gap)
-        return self._recent_effort * trial.gain / recent_gain
+        recent_gain = self._pace.reward + params.negligible_gain * max(0.0, gap)
+        return self._pace.effort * trial.gain / recent_gain
 
     def _track_stagnation(self, trial: Trial) -> None:
         best_cost = self._pool.best_cost
@@ -229,10 +250,10 @@ class AdaptiveSelector:
             estimates.size_step = max(params.min_size_step, decayed)
             estimates.grew = grow
         factor = estimates.size_step if grow else 1 / estimates.size_step
-        for name, statistics in self._statistics.items():
-            is_alike = name.startswith("quick ") == operator.name.startswith("quick ")
-            if name != operator.name and (statistics.size == 1 or not is_alike):
+        for name, other in self._estimates.items():
+            if other.traits.family != estimates.traits.family:
                 continue
+            statistics = self._statistics[name]
             # A short run has few calls for each operator, so one with few follows the others.
             spillover = params.size_spillover / (1 + statistics.calls) ** 2
             exponent = 1 if name == operator.name else spillover

@@ -30,8 +30,10 @@ SEARCHES = (
     "rough-diving",
     "kicks",
 )
+# These gain next to nothing in the time of an ordinary sub-MIP.
+_ON_REQUEST = ("proximity", "local-branching")
 # "indices" stands for all that are found in the indices of the model, and "default" for these.
-DEFAULT = (*SEARCHES, "indices", *GENERIC)
+DEFAULT = (*SEARCHES, "indices", *(name for name in GENERIC if name not in _ON_REQUEST))
 _NAMES = ("default", "indices", *GENERIC, *SEARCHES)
 
 

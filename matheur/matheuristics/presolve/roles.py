@@ -4,7 +4,7 @@ import numpy as np
 
 from matheur.core.arrays import Flags, Ints
 from matheur.mip.matrix import Matrix
-from matheur.mip.numerics.sums import is_integer
+from matheur.mip.numerics.sums import any_by, is_integer
 
 # An integer variable with more values than this may be a time or an amount.
 _WIDE = 20
@@ -48,17 +48,25 @@ def implied_integers(matrix: Matrix) -> Flags:
 def decisions(matrix: Matrix) -> Flags:
     """The integer variables that a neighbourhood should fix. The others follow from them.
 
-    Those are the implied integers, and any that the rows push one way, against its cost, with no
+    Those are the implied integers, amounts that a binary switches on, and any that the rows push one way, against its cost, with no
     other such variable and no continuous one beside it: "this bin is used", "this edge is cut".
     """
     row, column, _ = matrix.entries
-    chosen = matrix.integer & ~implied_integers(matrix)
+    chosen = matrix.integer & ~implied_integers(matrix) & ~_switched(matrix)
     down, up = locks(matrix)
     is_pushed = chosen & (((up == 0) & (matrix.cost > 0)) | ((down == 0) & (matrix.cost < 0)))
     is_shared_row = _count(matrix, (is_pushed | ~chosen)[column]) > 1
     is_pushed[column[is_shared_row[row]]] = False
     chosen &= ~is_pushed
     return chosen if chosen.any() else matrix.integer
+
+
+def _switched(matrix: Matrix) -> Flags:
+    """The variables with more than two values that share a row with one binary and nothing else."""
+    row, column, _ = matrix.entries
+    is_binary = matrix.integer & (matrix.upper - matrix.lower == 1)
+    is_switch = (_count(matrix, is_binary[column]) == 1) & (_count(matrix, ~is_binary[column]) == 1)
+    return any_by(column, is_switch[row], matrix.num_cols) & ~is_binary
 
 
 def _is_whole(limits: np.ndarray) -> Flags:

@@ -32,6 +32,7 @@ _ROUGHLY_WHOLE = 0.02
 _MIN_STEPS_LEFT = 8
 _MAX_STEPS_LEFT = 1000
 _NOISE = 0.1
+_WEAK_GAP = 0.35
 # About twice this many of a dive's LP solutions are kept for the sub-MIP, which gets these calls.
 _PATH_LENGTH = 20
 _POLISH_CALLS = 2
@@ -44,10 +45,15 @@ class Diving(GuidedSearch):
     _finished = 0
     _polished_share = 0.7
 
-    @property
-    def is_opening(self) -> bool:
-        """The first dive is taken to its end: by the simplex method, unless that is slow."""
-        return self._finished == 0 and self.is_rough == self.pool.relaxation_is_slow
+    def is_opening(self, calls: int) -> bool:
+        """The first dive is taken to its end: by the simplex method, unless that is slow.
+
+        Not so where the LP is quick but weak, and so a poor guide.
+        """
+        pool = self.pool
+        if self._finished or self.is_rough != pool.relaxation_is_slow:
+            return False
+        return self.is_rough or pool.best_cost - pool.bound < _WEAK_GAP * abs(pool.best_cost)
 
     def search(self) -> Steps:
         self.begin()
@@ -57,7 +63,9 @@ class Diving(GuidedSearch):
             if self.pool.relaxation is None:
                 self.pool.take_rough_relaxation(values)
             path = yield from self._dive(values, budget)
-            solution = yield from self.repair(self.rounding_of(path[-1]), _REPAIR_SLICES)
+            solution = None
+            if self.pool.cost(path[-1]) < self.pool.best_cost:
+                solution = yield from self.repair(self.rounding_of(path[-1]), _REPAIR_SLICES)
             solution = yield from self._polish(path, solution)
             if solution is not None:
                 self.pool.outsiders.append(solution)
@@ -69,6 +77,8 @@ class Diving(GuidedSearch):
         path = [values]
         steps = 0
         while len(fractional := self._fractional(values)):
+            if self.pool.cost(values) >= self.pool.best_cost:
+                break
             steps_left = (budget - self._work) * steps / self._work if steps else _MAX_STEPS_LEFT
             count = math.ceil(
                 len(fractional) / np.clip(steps_left, _MIN_STEPS_LEFT, _MAX_STEPS_LEFT)

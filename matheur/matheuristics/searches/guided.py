@@ -1,7 +1,6 @@
 """What the searches share that round an LP's solution: propagation, and the repair of a miss."""
 
 import math
-from collections.abc import Generator
 
 import numpy as np
 

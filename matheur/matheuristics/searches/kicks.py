@@ -4,7 +4,7 @@ Lourenço, Martin and Stützle (2003), Iterated local search, Handbook of Metahe
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -41,27 +41,25 @@ class Kicks(ResumableSearch):
     Its local optima become outsiders of the pool, for crossover to recombine with the best.
     """
 
-    # Where nothing gains, it gets the time of this many other operators.
-    boost = 8.0
-
     def __init__(
         self,
         pool: PresolvedPool,
         name: str,
         operators: Sequence[QuickSubMipOperator],
         seconds: float,
+        is_needed: Callable[[], bool],
     ) -> None:
         super().__init__(pool, name)
         self._operators = operators
         self._statistics = blank_statistics(operators)
         params = replace(pool.params, stagnation_growth=0.0)
         self._selector = AdaptiveSelector(
-            pool, operators, self._statistics, _TIME_SHARE * seconds, params
+            pool, operators, self._statistics, _TIME_SHARE * seconds, params=params
         )
-        self.is_needed = lambda: True
+        self._is_needed = is_needed
 
     def ready(self, pool: Pool) -> bool:
-        return pool.best is not None and self.is_needed()
+        return pool.best is not None and self._is_needed()
 
     def search(self) -> Steps:
         pool = self.pool

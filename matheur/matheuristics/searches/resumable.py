@@ -38,10 +38,9 @@ class ResumableSearch:
     def search(self) -> Steps:
         raise NotImplementedError
 
-    @property
-    def is_opening(self) -> bool:
-        """Whether it asks for more of the first calls. Every search gets one."""
-        return False
+    def is_opening(self, calls: int) -> bool:
+        """Whether, after this many calls, it has yet to show what it can do."""
+        return calls == 0
 
     def ready(self, pool: Pool) -> bool:
         return True

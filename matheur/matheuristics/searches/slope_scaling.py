@@ -18,6 +18,8 @@ from matheur.matheuristics.searches.resumable import ResumableSearch, Steps
 from matheur.mip.matrix import Matrix
 
 _MAX_SOLVES = 20
+# It gives up if none of the first few roundings is feasible.
+_TRIAL_SOLVES = 2
 # The share of its old value that a weight keeps, on a logarithmic scale, to damp oscillation.
 _MEMORY = 0.3
 _MAX_WEIGHT = 1e4
@@ -41,6 +43,9 @@ class SlopeScaling(ResumableSearch):
     def ready(self, pool: Pool) -> bool:
         return self._applies and pool.lp_values is not None and not pool.relaxation_is_slow
 
+    def is_opening(self, calls: int) -> bool:
+        return not self.pool.outsiders
+
     def search(self) -> Steps:
         matrix = self.pool.matrix
         charged = self._charged
@@ -48,8 +53,9 @@ class SlopeScaling(ResumableSearch):
         self._guide = guide = self._guide or SimplexGuide(matrix)
         weights = self._weights
         best = None
-        for _ in range(_MAX_SOLVES):
-            guide.set_cost(matrix.cost * weights)
+        for turn in range(_MAX_SOLVES):
+            if turn or not is_first:
+                guide.set_cost(matrix.cost * weights)
             values = yield from guide.solve(0.0)
             if values is None:
                 break
@@ -59,6 +65,8 @@ class SlopeScaling(ResumableSearch):
             is_better = best is None or self.pool.cost(rounded_up) < self.pool.cost(best)
             if is_better and matrix.is_feasible(rounded_up):
                 best = rounded_up
+            elif best is None and turn >= _TRIAL_SOLVES:
+                break
 
             in_use = charged & (values > _IN_USE)
             previous = weights.copy()
@@ -67,8 +75,8 @@ class SlopeScaling(ResumableSearch):
             weights[in_use] = np.minimum(_MAX_WEIGHT, damped)
             if np.allclose(weights, previous, rtol=_SETTLED):
                 break
-        if best is not None:
-            self.offer(best)
+        if best is not None and (solution := self.offer(best)) is not None:
+            self.pool.outsiders.append(solution)
         elif is_first and (values is None or self.offer(rounded_up) is None):
             # Rounding up is always feasible in a fixed-charge model, so this is none.
             self._applies = False
