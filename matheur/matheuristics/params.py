@@ -81,7 +81,7 @@ class Params:
     family_memory: float = 12.0
     # Each family is taken to have earned at the mean rate for this many calls, and each operator
     # at its family's for this many. So one that has never gained still gets turns.
-    family_prior: float = 3.0
+    family_prior: float = 1.5
     prior_effort: float = 0.7
     # The exponent of the reward rate. Above 1 it favours the best operator more than in proportion.
     greediness: float = 2.0

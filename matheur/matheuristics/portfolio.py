@@ -11,7 +11,7 @@ from matheur.matheuristics.operators import Attempt, Operator, Size, Statistics,
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.presolve.pool import PresolvedPool
 from matheur.matheuristics.presolve.rounds import presolved
-from matheur.matheuristics.quick_sub_mip import QuickSubMipOperator
+from matheur.matheuristics.quick_sub_mip import QuickSubMipOperator, by_branching, by_learning
 from matheur.matheuristics.relax_and_fix import relax_and_fix
 from matheur.matheuristics.searches import local_search
 from matheur.matheuristics.searches.diving import Diving
@@ -44,7 +44,10 @@ _SEARCHES: dict[str, Callable[[PresolvedPool, str], ResumableSearch]] = {
 _NOT_QUICK = ("local-branching", "proximity")
 # Relax-and-fix as a start may take the time of this many calls.
 _STAGED_CALLS = 4
-_QUICK = Traits(family="quick sub-MIP", effort=0.07)
+_BY_LEARNING = ("graph", "random", "critical", "exchange")
+_QUICK = Traits(family="branching", effort=0.07)
+_LEARNING = Traits(family="learning", effort=0.07)
+_BUILDER_BOOST = 0.3
 _KICKS = Traits(family="kicks", effort=1.0, boost=4.0)
 # While there is no solution. One that comes more than once gets more time.
 _START_ORDER = (
@@ -89,18 +92,22 @@ class Portfolio:
 
         sub_mips: list[Operator] = []
         quick = []
+        learning = []
         for neighbourhood in choice.neighbourhoods(place):
             operator = SubMipOperator(neighbourhood, view, compact=True)
             sub_mips.append(_OnOriginal(pool, operator) if neighbourhood.needs_model else operator)
             if not neighbourhood.needs_model and neighbourhood.name not in _NOT_QUICK:
-                quick.append(QuickSubMipOperator(neighbourhood, view))
+                quick.append(QuickSubMipOperator(neighbourhood, view, "branching", by_branching))
+            if neighbourhood.name in _BY_LEARNING and pool.inequalities.whole.all():
+                learning.append(QuickSubMipOperator(neighbourhood, view, "learning", by_learning))
         chosen = [search for name, search in searches.items() if name in choice.searches]
         traits = {search.name: _traits_of(search) for search in chosen}
         traits |= {operator.name: _QUICK for operator in quick}
+        traits |= {operator.name: _LEARNING for operator in learning}
         if quick and "kicks" in choice.searches:
             chosen.append(Kicks(pool, "kicks", quick, seconds, lambda: self.selector.is_stuck))
             traits["kicks"] = _KICKS
-        improvers = [*chosen, *sub_mips, *quick, *on_original]
+        improvers = [*chosen, *sub_mips, *quick, *learning, *on_original]
         statistics |= blank_statistics(one for one in improvers if one.name not in statistics)
         self.selector: AdaptiveSelector = AdaptiveSelector(
             pool, improvers, statistics, seconds, traits
@@ -128,7 +135,9 @@ def _traits_of(search: ResumableSearch) -> Traits:
         # A search that has not run yet may be far better than any step from a poor solution.
         return calls < search.pool.params.opening_calls and search.is_opening(calls)
 
-    return Traits(family=search.name, effort=1.0, is_urgent=is_urgent)
+    # One that builds a solution from nothing seldom beats the best, after its first try.
+    boost = _BUILDER_BOOST if isinstance(search, Diving | SlopeScaling) else 1.0
+    return Traits(family=search.name, effort=1.0, boost=boost, is_urgent=is_urgent)
 
 
 class _OnOriginal:

@@ -77,9 +77,9 @@ class Search(NamedTuple):
     work: int
 
 
-def branch_and_bound(matrix: Matrix, cutoff: float, work: int) -> Search:
-    """The best solution found whose cost is at most `cutoff`."""
-    lp, column_unit, cost_unit = new_tableau(matrix)
+def branch_and_bound(matrix: Matrix, hint: Floats, work: int, cutoff: float) -> Search:
+    """The best solution found whose cost is at most `cutoff`. `hint` is a point nearby."""
+    lp, column_unit, cost_unit = new_tableau(matrix, hint)
     count = matrix.num_cols
     totals = np.zeros(1, _TOTALS)
     totals["cutoff"] = min(HUGE, (cutoff - matrix.offset) / cost_unit)

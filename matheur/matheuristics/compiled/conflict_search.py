@@ -29,8 +29,11 @@ from matheur.matheuristics.compiled.domains import (
     is_fixed,
     make_root,
     raise_bound,
+    reset,
     upper_bound,
 )
+from matheur.matheuristics.compiled.inequalities import Inequalities
+from matheur.matheuristics.compiled.walk import target_under
 from matheur.search.kernels import kernel_helper, kernel_inline, kernel_no_alloc
 
 # How a call ends.
@@ -61,6 +64,23 @@ def new_dive(domains: Domains, order: Ints, followers: Ints, targets: Floats) ->
         np.array(targets, dtype=float),
         np.zeros(1, _COUNTS),
     )
+
+
+def cheapest_values(model: Inequalities) -> Floats:
+    """Each variable at its cheaper bound or, without a cost, as near to 0 as it may be."""
+    nearest_zero = np.clip(0.0, model.lower, model.upper)
+    return np.select([model.cost > 0, model.cost < 0], [model.lower, model.upper], nearest_zero)
+
+
+def aim_under(
+    model: Inequalities, domains: Domains, dive: Dive, solution: Floats, decisions: Ints
+) -> bool:
+    """Look for a cheaper solution than this, and near it. False if there seems to be none."""
+    jump_back(domains, dive, 0, False)
+    dive.targets[decisions] = solution[decisions]
+    domains.side[-1] = target_under(model, float((model.cost * solution).sum()))
+    dive.clauses.counts["changes_seen"] = 0
+    return reset(domains)
 
 
 @kernel_no_alloc

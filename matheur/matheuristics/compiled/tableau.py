@@ -15,7 +15,7 @@ import numpy as np
 
 from matheur.core.arrays import Floats, Ints
 from matheur.matheuristics.compiled.sparse import Sparse, lines_of
-from matheur.mip.matrix import Matrix
+from matheur.mip.matrix import TOLERANCE, Matrix
 from matheur.mip.numerics.sums import largest_by
 from matheur.search.kernels import HUGE, kernel_helper, kernel_inline
 
@@ -34,13 +34,15 @@ _ROWS_PER_ROUND = 20
 # Vector instructions update about this many cells in the time of one entry of a sparse matrix.
 _CELLS_PER_WORK = 10
 
-_COUNTS = np.dtype([(name, int) for name in ("lines", "pivots", "work", "next_row")])
+_COUNTS = np.dtype([(name, int) for name in ("lines", "pivots", "work")])
 
 
 class Tableau(NamedTuple):
     # The scaled model.
     rows: Sparse
     cost: Floats
+    # The number of rows, at the front, that are likely to be tight. They enter first.
+    likely_rows: int
     # For each variable.
     lower: Floats
     upper: Floats
@@ -58,8 +60,15 @@ class Tableau(NamedTuple):
     counts: Any
 
 
-def new_tableau(matrix: Matrix) -> tuple[Tableau, Floats, float]:
-    """The tableau of a minimised matrix, and the units of its columns and of its cost."""
+def new_tableau(matrix: Matrix, hint: Floats) -> tuple[Tableau, Floats, float]:
+    """The tableau of a minimised matrix, and the units of its columns and of its cost.
+
+    `hint` is a point near the solutions that are sought.
+    """
+    activity = matrix.rows @ hint
+    slack = np.minimum(matrix.row_upper - activity, activity - matrix.row_lower)
+    is_likely = slack <= TOLERANCE * (1 + np.abs(activity))
+    matrix = matrix.keeping_rows(np.argsort(~is_likely, kind="stable"))
     columns = matrix.num_cols
     row, column, value = matrix.entries
     size = np.abs(value)
@@ -81,6 +90,7 @@ def new_tableau(matrix: Matrix) -> tuple[Tableau, Floats, float]:
     tableau = Tableau(
         rows=rows,
         cost=cost / cost_unit,
+        likely_rows=int(is_likely.sum()),
         lower=np.where(np.isinf(lower), np.minimum(upper, 0) - _BOX, lower),
         upper=np.where(np.isinf(upper), np.maximum(lower, 0) + _BOX, upper),
         values=np.zeros(len(lower)),
@@ -261,16 +271,17 @@ def _add_violated_rows(lp: Tableau) -> int:
     counts = lp.counts[0]
     count = len(rows.start) - 1
     added = 0
-    for _ in range(count):
-        row = counts.next_row
-        counts.next_row = row + 1 if row + 1 < count else 0
+    for row in range(count):
+        if row == lp.likely_rows and added:
+            break
+        counts.work += 1
         variable = len(lp.cost) + row
         if lp.line_of[variable] != NONE or lp.position_of[variable] != NONE:
             continue
         activity = 0.0
         for entry in range(rows.start[row], rows.start[row + 1]):
             activity += rows.value[entry] * lp.values[rows.index[entry]]
-        counts.work += 2 + (rows.start[row + 1] - rows.start[row]) // 2
+        counts.work += 1 + (rows.start[row + 1] - rows.start[row]) // 2
         if lp.lower[variable] - FEASIBILITY <= activity <= lp.upper[variable] + FEASIBILITY:
             continue
         if counts.lines == len(lp.basic):
@@ -280,7 +291,6 @@ def _add_violated_rows(lp: Tableau) -> int:
         added += 1
         if added > _ROWS_PER_ROUND + counts.lines // 4:
             break
-    counts.work += count // 2
     return added
 
 

@@ -99,8 +99,9 @@ class Kicks(ResumableSearch):
         reduction = None if sub_mip is None else compacted(sub_mip)
         if reduction is None or not 0 < reduction.matrix.num_cols <= MAX_COLUMNS:
             return None
-        forced = _forced_off(reduction.matrix, reduction.restricted(values), rng)
-        found = branch_and_bound(forced, math.inf, _KICK_WORK).values
+        hint = reduction.restricted(values)
+        forced = _forced_off(reduction.matrix, hint, rng)
+        found = branch_and_bound(forced, hint, _KICK_WORK, math.inf).values
         return None if found is None else pool.offer(reduction.expanded(found), self.run)
 
 

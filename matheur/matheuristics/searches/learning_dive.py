@@ -8,13 +8,13 @@ from matheur.matheuristics.compiled.conflict_search import (
     CROWDED,
     LEAF,
     OUT_OF_WORK,
-    Dive,
+    aim_under,
+    cheapest_values,
     conflict_search,
     jump_back,
     new_dive,
 )
-from matheur.matheuristics.compiled.domains import Domains, bounds_of, new_domains, reset
-from matheur.matheuristics.compiled.walk import target_under
+from matheur.matheuristics.compiled.domains import bounds_of, new_domains, reset
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.presolve.pool import PresolvedPool
 from matheur.matheuristics.searches.resumable import ResumableSearch, Steps
@@ -53,7 +53,8 @@ class LearningDive(ResumableSearch):
             best = pool.best
             if best is not None and best is not followed:
                 followed = best
-                if not self._aim_under(best, domains, dive):
+                if not aim_under(model, domains, dive, best, pool.integers):
+                    self._is_exhausted = True
                     break
             unit = _RESTART_UNITS[self._rounds % len(_RESTART_UNITS)]
             before = domains.counts[0]["work"]
@@ -78,15 +79,6 @@ class LearningDive(ResumableSearch):
                     dive.targets[:] = self._targets()
         self._rounds += 1
 
-    def _aim_under(self, best: Floats, domains: Domains, dive: Dive) -> bool:
-        model = self.pool.inequalities
-        jump_back(domains, dive, 0, False)
-        dive.targets[self.pool.integers] = best[self.pool.integers]
-        domains.side[-1] = target_under(model, float((model.cost * best).sum()))
-        dive.clauses.counts["changes_seen"] = 0
-        self._is_exhausted = not reset(domains)
-        return not self._is_exhausted
-
     def _order(self) -> Ints:
         """Binaries first: as the model has them, and in later rounds at random."""
         model = self.pool.inequalities
@@ -100,10 +92,7 @@ class LearningDive(ResumableSearch):
         """In turn: the cheaper bounds, 1 for binaries, and a rounding of the LP or a near miss."""
         pool = self.pool
         model = pool.inequalities
-        nearest_zero = np.clip(0.0, model.lower, model.upper)
-        targets = np.select(
-            [model.cost > 0, model.cost < 0], [model.lower, model.upper], nearest_zero
-        )
+        targets = cheapest_values(model)
         columns = pool.integers
         turn = self._rounds % 4
         if turn == 1:
