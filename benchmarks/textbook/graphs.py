@@ -10,7 +10,9 @@ def _random_edges(rng: np.random.Generator, vertices: int, density: float) -> li
     return [pair for pair in itertools.combinations(range(vertices), 2) if rng.random() < density]
 
 
-def colouring(rng: np.random.Generator, vertices: int = 100, colours: int = 20) -> pyo.ConcreteModel:
+def colouring(
+    rng: np.random.Generator, vertices: int = 100, colours: int = 20
+) -> pyo.ConcreteModel:
     """The assignment model, with a row for each edge and colour."""
     m = pyo.ConcreteModel()
     m.has = pyo.Var(range(vertices), range(colours), within=pyo.Binary)

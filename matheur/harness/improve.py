@@ -48,8 +48,8 @@ def improve(
 
     `model` is a Pyomo model, a PuLP problem, or an MPS or LP file. The search starts from
     `initial`, or else from the values that the variables hold; either may be partial or
-    infeasible. The settings are `neighbourhoods`, `driver` and `sub_time_limit`. Limits are as
-    for `solve`.
+    infeasible. The settings are `neighbourhoods`, `driver`, `sub_time_limit` and `start`.
+    Limits are as for `solve`.
     """
     limits = Limits.of(time_limit, iterations, gap, threads, seed)
     settings = resolve(SEARCH_SETTINGS, settings)

@@ -1,22 +1,22 @@
-"""Adaptive large neighbourhood search (ALNS) beside branch and bound: the engine behind `improve`.
+"""A portfolio of heuristics beside branch and bound: the engine behind `improve`.
 
 Two searches share one solution pool (`pool.py`):
 
-- The primal side repeats *choose, apply, update* (`worker.py`). A selector (`selection.py`) chooses
-  an operator (`operators.py`) and its size, the operator is applied to the current solution, and
-  the selector learns from the gain and the time. An operator's *size* is how much of the model it
-  frees, and for how long. While the pool is empty, the operators are start heuristics
-  (`starts.py`). After that they are sub-MIPs (`sub_mip.py`): most integer variables are fixed, and
-  HiGHS solves for the rest.
-- The dual side is HiGHS's branch and bound on the full matrix. It hears of each new incumbent, and
-  pauses now and then to lend its thread to the primal side (`time_sharing.py`).
+- The primal side (`primal_side.py`) repeats *choose, apply, update* (`worker.py`) on a presolved
+  matrix (`presolve/`). A selector (`selection.py`) chooses an operator and its size, the operator
+  is applied to the current solution, and the selector learns from the gain and the time. An
+  operator's *size* is how much of the model it frees, and for how long. `portfolio.py` lists the
+  operators: local searches and dives (`searches/`, with their kernels in `compiled/`), and
+  sub-MIPs, in which most integer variables are fixed (`neighbourhoods/`).
+- The dual side is HiGHS's branch and bound on the full matrix. It hears of each new incumbent. On
+  one thread it pauses now and then, to lend that to the primal side (`time_sharing.py`).
 
 `driver="ordered"` runs a variable neighbourhood descent over the sub-MIPs instead (`ordered.py`).
 
-The answer is right whatever the operators do. The pool checks each solution against the full
-matrix. Bounds come only from the full matrix and its LP relaxation, and "optimal", "infeasible"
-and "unbounded" only from branch and bound on the full matrix (`solves.py`). The tuning values are
-in `params.py`.
+The answer is right whatever the presolve and the operators do. The pool checks each solution
+against the full matrix. Bounds come only from the full matrix and its LP relaxation
+(`relaxation.py`), and "optimal", "infeasible" and "unbounded" only from branch and bound on the
+full matrix (`solves.py`). The tuning values are in `params.py`.
 
 Hendel (2022), Adaptive large neighborhood search for mixed integer programming, Mathematical
 Programming Computation 14(2), runs such a search inside branch and bound. Running the two side by
@@ -186,6 +186,15 @@ class _Engine:
                 pass
             sharing.end_pause(seconds_left=end - run.elapsed)
 
+        pool = self.pool
+        if pool.matrix.rows.nnz > pool.params.huge_nonzeros and len(pool.integers):
+            sharing.end_warm_up()
+            for _ in steps:
+                lp_is_beyond_reach = (
+                    pool.relaxation is not None and pool.relaxation.status == "limit"
+                )
+                if self.primal.has_tried_lp and not lp_is_beyond_reach:
+                    break
         self._solve_full_mip(run, {}, on_pause)
         if not self._is_proven:
             sharing.end_warm_up()

@@ -36,8 +36,9 @@ class Params:
     repair_calls: float = 4.0
     min_repair_seconds: float = 2.0
     repair_share: float = 1 / 6
-    # The LP relaxation by the simplex method, and by an interior-point method if that is too short.
+    # The LP relaxation by each method (relaxation.py).
     simplex_share: float = 1 / 25
+    first_order_share: float = 1 / 30
     interior_point_share: float = 1 / 3
     # A start by relax-and-fix that the user has asked for.
     relax_and_fix_share: float = 0.4
@@ -59,6 +60,9 @@ class Params:
     primal_ratio_beside_lp: float = 0.25
     # The same while a proof is in reach.
     primal_ratio_near_proof: float = 0.4
+    # With more non-zeros than this, the full MIP starts only once the LP is solved, which it would
+    # have to do first anyway. That saves time, and a copy of the model.
+    huge_nonzeros: int = 1_000_000
     # A proof counts as in reach for the full MIP's first seconds, at most this share of the run,
     warm_up_seconds: float = 10.0
     warm_up_share: float = 1 / 9

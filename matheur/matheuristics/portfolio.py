@@ -19,7 +19,6 @@ from matheur.matheuristics.searches.kicks import Kicks
 from matheur.matheuristics.searches.learning_dive import LearningDive
 from matheur.matheuristics.searches.pump import Pump
 from matheur.matheuristics.searches.resumable import ResumableSearch
-from matheur.matheuristics.searches.slope_scaling import SlopeScaling
 from matheur.matheuristics.selection import AdaptiveSelector, RoundRobin, Traits
 from matheur.matheuristics.starts import (
     StartHeuristic,
@@ -36,7 +35,6 @@ _SEARCHES: dict[str, Callable[[PresolvedPool, str], ResumableSearch]] = {
     "compound-moves": partial(local_search.LocalSearch, method=local_search.compound_moves),
     "tight-moves": partial(local_search.LocalSearch, method=local_search.tight_moves),
     "conflict-search": LearningDive,
-    "slope-scaling": SlopeScaling,
     "diving": partial(Diving, is_rough=False),
     "rough-diving": partial(Diving, is_rough=True),
 }
@@ -47,7 +45,7 @@ _STAGED_CALLS = 4
 _BY_LEARNING = ("graph", "random", "critical", "exchange")
 _QUICK = Traits(family="branching", effort=0.07)
 _LEARNING = Traits(family="learning", effort=0.07)
-_BUILDER_BOOST = 0.3
+_DIVE_BOOST = 0.3
 _KICKS = Traits(family="kicks", effort=1.0, boost=4.0)
 # While there is no solution. One that comes more than once gets more time.
 _START_ORDER = (
@@ -135,8 +133,8 @@ def _traits_of(search: ResumableSearch) -> Traits:
         # A search that has not run yet may be far better than any step from a poor solution.
         return calls < search.pool.params.opening_calls and search.is_opening(calls)
 
-    # One that builds a solution from nothing seldom beats the best, after its first try.
-    boost = _BUILDER_BOOST if isinstance(search, Diving | SlopeScaling) else 1.0
+    # A dive builds a solution from nothing, and seldom beats the best, after its first try.
+    boost = _DIVE_BOOST if isinstance(search, Diving) else 1.0
     return Traits(family=search.name, effort=1.0, boost=boost, is_urgent=is_urgent)
 
 

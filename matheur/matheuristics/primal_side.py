@@ -9,7 +9,12 @@ from matheur.matheuristics.loading import is_compiled
 from matheur.matheuristics.neighbourhoods.choice import Choice
 from matheur.matheuristics.operators import Operator, Statistics
 from matheur.matheuristics.pool import Pool
-from matheur.matheuristics.solves import solve_relaxation
+from matheur.matheuristics.relaxation import (
+    solve_by_interior_point,
+    solve_by_simplex,
+    solve_relaxation,
+    solve_roughly,
+)
 from matheur.matheuristics.worker import Worker, apply_next
 from matheur.mip.view import ModelView
 
@@ -35,6 +40,7 @@ class PrimalSide:
         self._pool = pool
         self._ingredients = (pool, view, choice, extra, statistics, call_seconds)
         self._portfolio: Portfolio | None = None
+        self.has_tried_lp = False
         self._making = threading.Lock()
         # Held for good by the thread that takes on the LP.
         self._lp_claim = threading.Lock()
@@ -49,7 +55,8 @@ class PrimalSide:
 
         While the model `may_be_easy`, nothing is compiled, and nothing that takes long is begun.
         """
-        if not len(self._pool.integers):
+        pool = self._pool
+        if not len(pool.integers):
             return
         while not run.stopped and may_be_easy() and not is_compiled():
             yield False
@@ -59,31 +66,32 @@ class PrimalSide:
         worker = Worker(portfolio.pool, portfolio.selector, run)
 
         def step() -> bool:
-            return self._try_a_start(run) if self._pool.best is None else worker.step()
+            return self._try_a_start(run) if pool.best is None else worker.step()
 
         def lend(lp_seconds: float) -> None:
-            end = run.elapsed + self._pool.params.primal_ratio_beside_lp * lp_seconds
+            end = run.elapsed + pool.params.primal_ratio_beside_lp * lp_seconds
             while run.elapsed < end and step():
                 pass
 
         for _ in range(_CALLS_BEFORE_LP):
             yield step()
-        owes_lp = self._lp_claim.acquire(blocking=False)
-        if owes_lp:
-            solve_relaxation(self._pool, run)
+        if self._lp_claim.acquire(blocking=False):
+            solve_by_simplex(pool, run)
             yield True
+            if pool.relaxation_is_slow:
+                while may_be_easy() and not run.stopped:
+                    yield step()
+                solve_roughly(pool, run)
+                yield True
+                solve_by_interior_point(pool, run, lend)
+            self.has_tried_lp = True
         while not (run.stopped or run.out_of_iterations):
-            if owes_lp and self._pool.relaxation_is_slow and not may_be_easy():
-                owes_lp = False
-                solve_relaxation(self._pool, run, lend)
             yield step()
 
     def solve_relaxation(self, run: Run) -> None:
         """Solve the LP now, in place of the thread that would otherwise."""
         self._lp_claim.acquire()
         solve_relaxation(self._pool, run)
-        if self._pool.relaxation_is_slow:
-            solve_relaxation(self._pool, run)
 
     def find_first_solution(self, run: Run) -> None:
         while len(self._pool.integers) and self._try_a_start(run):

@@ -238,7 +238,7 @@ class AdaptiveSelector:
         if best_cost < self._best_cost - self._params.min_progress * abs(best_cost):
             self._best_cost = best_cost
             self._stagnation /= 2
-        else:
+        elif trial.attempt.is_sized:
             self._stagnation += trial.effort
 
     def _resize(self, operator: Operator, grow: bool) -> None:

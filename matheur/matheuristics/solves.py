@@ -1,6 +1,6 @@
-"""The solves of a search: the full MIP, its LP relaxation, and sub-MIPs.
+"""The solves of a search: the full MIP, and sub-MIPs.
 
-Only the first two give the pool a bound. A sub-MIP is a restriction, so its bound and its
+Only the first gives the pool a bound. A sub-MIP is a restriction, so its bound and its
 infeasibility say nothing about the full matrix.
 """
 
@@ -9,14 +9,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from matheur.core.arrays import Floats
-from matheur.core.gap import sign_of
 from matheur.core.run import Run
 from matheur.matheuristics.pool import Pool
 from matheur.mip.driver import Callbacks, Outcome, report_doubt, solve_matrix
-from matheur.mip.linear import solve_linear
 from matheur.mip.matrix import Matrix
-from matheur.mip.numerics.magnitudes import doubt_about_costs
-from matheur.mip.numerics.objective import weakened_bound
 from matheur.mip.view import ModelView
 
 Options = Mapping[str, Any]
@@ -42,7 +38,6 @@ _WARM_SUB_MIP = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
-_INTERIOR = {"solver": "ipm"}
 # The LP that completes a guess gets the time of this many sub-MIPs.
 _COMPLETION_CALLS = 4
 
@@ -102,39 +97,6 @@ def solve_full_mip(
         # A checked solution outranks the solver's word.
         return "limit"
     return status if status in ("optimal", "infeasible", "unbounded") else "limit"
-
-
-def solve_relaxation(pool: Pool, run: Run, on_pause: OnPause | None = None) -> None:
-    """Solve the LP relaxation, for its bound and for the operators that its solution guides.
-
-    The first call tries the simplex method briefly. If that is too slow, the next one takes an
-    interior-point method, which is then mostly several times faster.
-    """
-    params = pool.params
-    lp = pool.matrix.relaxed()
-    is_second = pool.relaxation_is_slow
-    share = params.interior_point_share if is_second else params.simplex_share
-    part = run.part(seconds=share * run.remaining, threads=1)
-    outcome = solve_linear(lp, part, Callbacks(on_pause=on_pause), _INTERIOR if is_second else {})
-    pool.solver_seconds += outcome.seconds
-    if outcome.bound is not None:
-        bound = outcome.bound
-        if doubt_about_costs(lp):
-            # Beside a huge penalty, a bound within the optimal gap would end the run before the
-            # ordinary costs are minimised.
-            sign = sign_of(lp.sense)
-            bound = sign * weakened_bound(sign * bound)
-        pool.offer_bound(bound)
-
-    if outcome.row_duals is not None:
-        pool.relaxation = outcome
-    elif outcome.status == "limit" and outcome.doubt is None:
-        pool.relaxation_is_slow = True
-    elif outcome.status == "limit":
-        # The numbers were in the way, and not the time. A point without a proof is still a guide.
-        outcome = solve(pool, lp, run.part(seconds=share * run.remaining, threads=1))
-        if outcome.status == "optimal" and outcome.values is not None:
-            pool.relaxation = outcome
 
 
 def solve_sub_mip(

@@ -23,17 +23,17 @@ class TimeSharing:
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
-        self._mip_has_ended = False
+        self._is_warm = False
         self._history: list[_Sample] = []
         self._overrun = 0.0
 
     def is_warming_up(self, run: Run) -> bool:
         """Whether the full MIP has run so briefly that the model may yet turn out to be easy."""
         mip_seconds = self._history[-1].mip_seconds if self._history else 0.0
-        return not self._mip_has_ended and mip_seconds < self._pool.params.warm_up(run)
+        return not self._is_warm and mip_seconds < self._pool.params.warm_up(run)
 
     def end_warm_up(self) -> None:
-        self._mip_has_ended = True
+        self._is_warm = True
 
     def begin_pause(self, mip_seconds: float, run: Run) -> float:
         """The operators' seconds after a slice of this length. Negative after a long overrun."""

@@ -19,8 +19,10 @@ from matheur.instances.outage.data import OutageProblem
 from matheur.matheuristics.benders import benders
 from matheur.matheuristics.conclusion import conclude
 from matheur.matheuristics.pool import Pool
-from matheur.matheuristics.solves import solve, solve_relaxation
-from matheur.matheuristics.starts import relax_and_fix, repair
+from matheur.matheuristics.relax_and_fix import relax_and_fix
+from matheur.matheuristics.relaxation import solve_relaxation
+from matheur.matheuristics.solves import solve
+from matheur.matheuristics.starts import repair
 from matheur.mip.driver import Callbacks, Outcome, report_doubt, solve_matrix
 from matheur.mip.matrix import Matrix
 from matheur.mip.numerics.magnitudes import doubt_about, doubt_about_far_limits

@@ -126,23 +126,16 @@ def test_starts_take_turns_with_twice_the_time_in_each_round():
 
 
 @pytest.mark.parametrize(
-    ("bounds", "other_workers", "ratio"),
-    [
-        ([-9000], False, 0.7),
-        ([-9000], True, 0.0),
-        ([-9000] * 4, False, 5.0),
-        ([-9000] * 4, True, 5.0),
-        ([-9000, -8000, -7000, -6000], False, 0.7),
-        ([-9.001] * 4, False, 0.7),
-    ],
-    ids=["warm-up", "warm-up, two threads", "stuck", "stuck, two threads", "rising", "tiny gap"],
+    ("bounds", "ratio"),
+    [([-9000], 0.4), ([-9000] * 4, 5.0), ([-9000, -8000, -7000, -6000], 0.4), ([-9.001] * 4, 0.4)],
+    ids=["warm-up", "stuck", "rising", "tiny gap"],
 )
-def test_operators_get_more_time_once_a_proof_is_out_of_reach(bounds, other_workers, ratio):
+def test_operators_get_more_time_once_a_proof_is_out_of_reach(bounds, ratio):
     """Each slice of the full MIP is 4 s, and ends at the next bound. The best cost is −9."""
     pool = large_pool()
     run = blank_run(time_limit=1000)
     pool.offer((np.arange(500) < 9).astype(float), run)
-    sharing = TimeSharing(pool, other_workers)
+    sharing = TimeSharing(pool)
     for bound in bounds:
         pool.bound = bound
         budget = sharing.begin_pause(4.0, run)
@@ -150,13 +143,13 @@ def test_operators_get_more_time_once_a_proof_is_out_of_reach(bounds, other_work
 
 
 def test_an_overrun_is_charged_to_the_next_pause_and_spare_time_is_lost():
-    sharing = TimeSharing(large_pool(), other_workers=False)
+    sharing = TimeSharing(large_pool())
     run = blank_run(time_limit=1000)
     budgets = []
-    for seconds_left in (-0.5, 0.2, 0.0):
+    for seconds_left in (-0.3, 0.2, 0.0):
         budgets.append(sharing.begin_pause(1.0, run))
         sharing.end_pause(seconds_left)
-    assert budgets == pytest.approx([0.7, 0.2, 0.7])
+    assert budgets == pytest.approx([0.4, 0.1, 0.4])
 
 
 def test_starts_that_fail_at_once_may_go_on_for_any_number_of_rounds():

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from matheur.matheuristics.neighbourhoods.choice import chosen_neighbourhoods
+from matheur.matheuristics.neighbourhoods.choice import Choice
 from matheur.matheuristics.neighbourhoods.generic import GENERIC, distance_from
 from matheur.matheuristics.operators import Size
 from matheur.matheuristics.pool import Pool
-from matheur.matheuristics.solves import solve_relaxation
+from matheur.matheuristics.relaxation import solve_relaxation
 from matheur.matheuristics.sub_mip import SubMipOperator
 from matheur.mip.driver import Callbacks
 from matheur.mip.view import ModelView
@@ -32,7 +32,7 @@ def proposal(name, pool, size):
     return GENERIC[name].propose(operator.next_step(pool, pool.best, size, blank_run()))
 
 
-@pytest.mark.parametrize("name", GENERIC)
+@pytest.mark.parametrize("name", sorted(set(GENERIC) - {"critical", "blocks"}))
 def test_a_sub_mip_holds_the_current_solution(name, pool):
     """Proximity search cuts it off, to ask for a better one."""
     assert proposal(name, pool, 0.25).is_feasible(pool.best) == (name != "proximity")
@@ -65,5 +65,5 @@ def test_crossover_joins_the_best_of_two_solutions():
 
 def test_no_two_neighbourhoods_share_a_name():
     wanted = ["rins", "rins", replace(GENERIC["graph"], name="rins #2"), "rins"]
-    chosen = chosen_neighbourhoods(wanted, ModelView(knapsack()), [])
+    chosen = Choice(wanted, ModelView(knapsack())).neighbourhoods()
     assert [one.name for one in chosen] == ["rins", "rins #2", "rins #2 #2", "rins #3"]

@@ -3,13 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
+import pytest
 from scipy import sparse
 
+import matheur as mh
+from matheur.matheuristics import relax_and_fix as staged
 from matheur.matheuristics import starts
 from matheur.matheuristics.elastic import remove_violations
 from matheur.matheuristics.operators import Size
 from matheur.matheuristics.pool import Pool
-from matheur.matheuristics.solves import solve_relaxation
+from matheur.matheuristics.relaxation import solve_relaxation
 from matheur.mip.driver import Callbacks
 from matheur.mip.matrix import Matrix
 from tests.mip.models import knapsack
@@ -33,24 +37,17 @@ def fixed_charges():
     )
 
 
-def test_each_start_is_an_operator_for_an_empty_pool():
-    for operator in starts.start_heuristics([]):
-        pool = Pool(fixed_charges(), Callbacks())
-        run = blank_run()
-        solve_relaxation(pool, run)
-        assert operator.ready(pool)
-        attempt = operator.apply(pool, None, Size(1.0, 10.0), run)
-        assert pool.matrix.is_feasible(attempt.values), operator.name
-        assert attempt.values is pool.best
-        assert not operator.ready(pool)
-
-
-def test_slope_scaling_sees_the_fixed_cost_that_the_lp_hides():
+@pytest.mark.parametrize("construct", [starts.round_lp, starts.meet_integer_rows])
+def test_a_start_is_an_operator_for_an_empty_pool(construct):
+    operator = starts.StartHeuristic("start", construct)
     pool = Pool(fixed_charges(), Callbacks())
     run = blank_run()
     solve_relaxation(pool, run)
-    starts.scale_slopes(pool, run, 10)
-    assert [solution.cost for solution in pool.solutions] == [2, 10]
+    assert operator.ready(pool)
+    attempt = operator.apply(pool, None, Size(1.0, 10.0), run)
+    assert pool.matrix.is_feasible(attempt.values)
+    assert attempt.values is pool.best
+    assert not operator.ready(pool)
 
 
 def test_relax_and_fix_takes_a_decision_back():
@@ -59,17 +56,46 @@ def test_relax_and_fix_takes_a_decision_back():
     rows = sparse.csr_array([[1.0, 2, 2]])
     matrix = replace(knapsack((9, 1, 2)), rows=rows, row_lower=two, row_upper=two)
     groups = [np.array([column]) for column in range(3)]
-    found = starts.relax_and_fix(Pool(matrix, Callbacks()), blank_run(), 10, groups)
+    found = staged.relax_and_fix(Pool(matrix, Callbacks()), blank_run(), 10, groups)
     assert found.tolist() == [0, 0, 1]
 
 
-def test_a_dive_reaches_a_solution():
-    """It must undo a rounding that breaks the capacity."""
-    pool = Pool(knapsack(capacity=4), Callbacks())
-    run = blank_run()
-    solve_relaxation(pool, run)
-    starts.dive(pool, run, 10)
-    assert pool.matrix.is_feasible(pool.best)
+def weeks_model():
+    """Each of six weeks needs one of two machines, and the cheap one must rest after a week."""
+    m = pyo.ConcreteModel()
+    m.runs = pyo.Var(range(2), range(6), within=pyo.Binary)
+    m.cost = pyo.Objective(expr=sum((1 + 4 * i) * m.runs[i, w] for i, w in m.runs))
+    m.cover = pyo.Constraint(range(6), rule=lambda m, w: sum(m.runs[:, w]) >= 1)
+    m.rest = pyo.Constraint(range(5), rule=lambda m, w: m.runs[0, w] + m.runs[0, w + 1] <= 1)
+    return m
+
+
+@pytest.mark.parametrize(("width", "stages"), [(1, 6), (4, 2), (None, 6)])
+def test_relax_and_fix_on_request_decides_a_few_values_of_the_index_at_a_time(
+    width, stages, monkeypatch
+):
+    sizes = []
+    solve = staged.solve_briefly
+
+    def counting(pool, stage, *arguments, **keywords):
+        sizes.append(stage.integer.sum())
+        return solve(pool, stage, *arguments, **keywords)
+
+    monkeypatch.setattr(staged, "solve_briefly", counting)
+    m = weeks_model()
+    result = mh.improve(m, start=mh.relax_and_fix(m.runs, index=1, width=width), time_limit=60)
+    assert (len(sizes), sum(sizes), sizes[0]) == (stages, 12, 2 * (width or 1))
+    assert result.statistics["relax_and_fix"] == result.objective == 18
+
+
+def test_relax_and_fix_by_name_takes_an_index_of_the_model():
+    result = mh.improve(weeks_model(), start="relax-and-fix", time_limit=60)
+    assert result.statistics["relax_and_fix"] == 18
+
+
+def test_a_solution_given_as_start_is_pointed_to_initial():
+    with pytest.raises(mh.InputError, match="`initial`"):
+        mh.improve(weeks_model(), start={"runs[0,0]": 1})
 
 
 def test_violations_are_searched_away():

@@ -19,6 +19,7 @@ from matheur.matheuristics.compiled.tableau import (
     drop_slack_rows,
     new_tableau,
     objective,
+    refine,
     set_bounds,
     solve,
 )
@@ -109,7 +110,7 @@ def depth_first(lp: Tableau, tree: _Tree, work: int) -> bool:
         if lp.counts[0].pivots > _PIVOTS_PER_LINE * (lp.counts[0].lines + 10):
             clear(lp)
         ending = solve(lp, totals.cutoff, work)
-        if ending == GIVEN_UP or depth == _MAX_DEPTH:
+        if ending == GIVEN_UP or depth == _MAX_DEPTH or totals.trail > _MAX_DEPTH + len(tree.best):
             return False
         if depth:
             _learn(lp, tree, tree.path[depth - 1], ending == CUT_OFF)
@@ -138,6 +139,7 @@ def depth_first(lp: Tableau, tree: _Tree, work: int) -> bool:
 @kernel_inline
 def _keep(lp: Tableau, tree: _Tree) -> None:
     totals = tree.totals[0]
+    refine(lp)
     for column in range(len(tree.best)):
         tree.best[column] = lp.values[column]
     totals.solutions += 1

@@ -23,7 +23,7 @@ _MIN_TIGHTENING = 0.05
 # Two values of a continuous variable are told apart from this distance on.
 FINE_GRAIN = 1e-5
 _MIN_TRAIL = 200_000
-_TRAIL_PER_VARIABLE = 8
+_TRAIL_PER_VARIABLE = 7
 
 _LITERAL = np.dtype(
     [

@@ -1,7 +1,7 @@
 """A rough solution of an LP by the primal-dual hybrid gradient method (PDHG).
 
 An iteration is one pass over the matrix, and any point is a warm start. So it can guide a dive
-where one simplex solve takes seconds. Nothing is claimed of its points.
+where one simplex solve takes seconds. Its points are neither feasible nor optimal.
 
 Lu and Yang (2024), Restarted Halpern PDHG for linear programming, arXiv:2407.16144.
 """
@@ -44,6 +44,7 @@ class FirstOrderLp:
 
     def __init__(self, matrix: Matrix) -> None:
         row_scale, self._scale = _scaling(matrix)
+        self._row_scale = row_scale
         scaled = sparse.diags_array(row_scale) @ matrix.rows @ sparse.diags_array(self._scale)
         self._columns = lines_of(sparse.csc_array(scaled))
         self._primal = _Side(*np.zeros((5, matrix.num_cols)))
@@ -62,13 +63,19 @@ class FirstOrderLp:
     def values(self) -> Floats:
         return self._primal.stepped * self._scale
 
+    @property
+    def duals(self) -> Floats:
+        """With a solver's signs: positive on a row that its lower side holds."""
+        return -self._dual.stepped * self._row_scale * self._cost_unit
+
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         self._primal.lower[:] = np.maximum(lower / self._scale, -HUGE)
         self._primal.upper[:] = np.minimum(upper / self._scale, HUGE)
 
     def set_cost(self, cost: Floats) -> None:
         scaled = cost * self._scale
-        self._cost[:] = scaled / (_norm(scaled) or 1.0)
+        self._cost_unit = _norm(scaled) or 1.0
+        self._cost[:] = scaled / self._cost_unit
 
     def restart(self) -> None:
         """Anchor the iterations at the latest point."""

@@ -56,6 +56,8 @@ class Tableau(NamedTuple):
     cells: Floats
     # Each line's squared length, for steepest-edge pricing.
     norms: Floats
+    # Scratch space, with a number for each position.
+    residuals: Floats
     # One record.
     counts: Any
 
@@ -100,6 +102,7 @@ def new_tableau(matrix: Matrix, hint: Floats) -> tuple[Tableau, Floats, float]:
         nonbasic=np.zeros(columns, int),
         cells=np.empty((lines, columns)),
         norms=np.zeros(lines),
+        residuals=np.zeros(columns),
         counts=np.zeros(1, _COUNTS),
     )
     return tableau, column_unit, cost_unit
@@ -278,9 +281,7 @@ def _add_violated_rows(lp: Tableau) -> int:
         variable = len(lp.cost) + row
         if lp.line_of[variable] != NONE or lp.position_of[variable] != NONE:
             continue
-        activity = 0.0
-        for entry in range(rows.start[row], rows.start[row + 1]):
-            activity += rows.value[entry] * lp.values[rows.index[entry]]
+        activity = _activity(rows, row, lp.values)
         counts.work += 1 + (rows.start[row + 1] - rows.start[row]) // 2
         if lp.lower[variable] - FEASIBILITY <= activity <= lp.upper[variable] + FEASIBILITY:
             continue
@@ -313,6 +314,30 @@ def _add_line(lp: Tableau, row: int, variable: int) -> None:
             lp.counts[0].work += len(target) // _CELLS_PER_WORK
     lp.norms[line] = _add_multiple(target, lp.cells[0], 0.0)
     lp.counts[0].work += 2 * len(target) // _CELLS_PER_WORK
+
+
+@kernel_helper
+def refine(lp: Tableau) -> None:
+    """Correct the basic variables for the rounding of past pivots, so that tight rows are exact."""
+    rows = lp.rows
+    for position in range(len(lp.nonbasic)):
+        variable = lp.nonbasic[position]
+        lp.residuals[position] = 0.0
+        if variable >= len(lp.cost):
+            row = variable - len(lp.cost)
+            lp.residuals[position] = lp.values[variable] - _activity(rows, row, lp.values)
+    for line in range(lp.counts[0].lines):
+        for position in range(len(lp.nonbasic)):
+            lp.values[lp.basic[line]] += lp.cells[line, position] * lp.residuals[position]
+    lp.counts[0].work += lp.counts[0].lines * len(lp.nonbasic) // _CELLS_PER_WORK
+
+
+@kernel_inline
+def _activity(rows: Sparse, row: int, values: Floats) -> float:
+    activity = 0.0
+    for entry in range(rows.start[row], rows.start[row + 1]):
+        activity += rows.value[entry] * values[rows.index[entry]]
+    return activity
 
 
 @kernel_helper

@@ -25,7 +25,6 @@ SEARCHES = (
     "compound-moves",
     "tight-moves",
     "conflict-search",
-    "slope-scaling",
     "diving",
     "rough-diving",
     "kicks",

@@ -86,7 +86,7 @@ def critical(step: Step) -> Matrix | None:
     keys = np.where(is_link, 1.0, -1.0)
     is_tight = _tight_rows(matrix, step.values)
     # The place of each link in the growth. Those that it does not reach come last.
-    place = np.full(matrix.num_cols, matrix.num_cols)
+    place = np.full(matrix.num_cols, len(links))
     found = step.rng.choice(links, 1)
     for open_rows in (is_tight, None):
         found = reached(

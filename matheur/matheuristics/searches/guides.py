@@ -50,19 +50,19 @@ class SimplexGuide:
 
 class FirstOrderGuide:
     def __init__(self, matrix: Matrix) -> None:
-        self._lp = FirstOrderLp(matrix)
-        self.set_bounds = self._lp.set_bounds
-        self.set_cost = self._lp.set_cost
+        self.lp = FirstOrderLp(matrix)
+        self.set_bounds = self.lp.set_bounds
+        self.set_cost = self.lp.set_cost
         self._iteration_work = matrix.rows.nnz // 2 + 2 * (matrix.num_rows + matrix.num_cols)
 
     def solve(self, work: float) -> Solve:
         period = _FIRST_PERIOD
         while True:
-            self._lp.restart()
+            self.lp.restart()
             for first, last in slices(period, self._iteration_work, _SLICE_WORK / 4):
-                self._lp.iterate(first, last)
+                self.lp.iterate(first, last)
                 yield (last - first) * self._iteration_work
             work -= period * self._iteration_work
             period = round(_PERIOD_GROWTH * period)
             if work < period * self._iteration_work / 2:
-                return self._lp.values
+                return self.lp.values

@@ -1,0 +1,88 @@
+"""The LP relaxation of the full matrix, for its bound and for the operators that it guides.
+
+The simplex method is tried briefly. Where that is too slow, a first-order method gives a rough
+answer at once, and an interior-point method mostly gives the exact one several times sooner.
+Every bound is computed from duals, in a way that holds however inexact they are.
+"""
+
+import math
+
+from matheur.core.gap import sign_of
+from matheur.core.run import Run
+from matheur.matheuristics.pool import Pool
+from matheur.matheuristics.solves import OnPause, Options, solve
+from matheur.mip.driver import Callbacks, Outcome
+from matheur.mip.linear import solve_linear
+from matheur.mip.numerics.duals import dual_bound
+from matheur.mip.numerics.magnitudes import doubt_about_costs
+from matheur.mip.numerics.objective import weakened_bound
+
+_INTERIOR_POINT = {"solver": "ipm"}
+
+
+def solve_relaxation(pool: Pool, run: Run) -> None:
+    """Each method in turn, as far as it is needed."""
+    solve_by_simplex(pool, run)
+    if pool.relaxation_is_slow:
+        solve_roughly(pool, run)
+        solve_by_interior_point(pool, run)
+
+
+def solve_by_simplex(pool: Pool, run: Run) -> None:
+    """Sets `pool.relaxation_is_slow` if it runs out of time."""
+    _solve_exactly(pool, run, pool.params.simplex_share, {})
+
+
+def solve_by_interior_point(pool: Pool, run: Run, on_pause: OnPause | None = None) -> None:
+    _solve_exactly(pool, run, pool.params.interior_point_share, _INTERIOR_POINT, on_pause)
+
+
+def solve_roughly(pool: Pool, run: Run) -> None:
+    """PDHG, for a share of the time. Its point is only a guide."""
+    # numba is loaded only now, so that an easy model is solved without it.
+    from matheur.matheuristics.searches.guides import FirstOrderGuide
+
+    if run.stopped or not run.timed:
+        return
+    matrix = pool.matrix.minimised()
+    guide = FirstOrderGuide(matrix)
+    part = run.part(seconds=pool.params.first_order_share * run.remaining)
+    for _ in guide.solve(math.inf):
+        if part.stopped:
+            break
+    sign = sign_of(pool.matrix.sense)
+    duals = guide.lp.duals
+    _offer_bound(pool, sign * dual_bound(matrix, duals))
+    reduced_costs = sign * (matrix.cost - duals @ matrix.rows)
+    pool.relaxation = Outcome("limit", guide.lp.values, reduced_costs=reduced_costs)
+
+
+def _solve_exactly(
+    pool: Pool, run: Run, share: float, options: Options, on_pause: OnPause | None = None
+) -> None:
+    lp = pool.matrix.relaxed()
+    part = run.part(seconds=share * run.remaining, threads=1)
+    outcome = solve_linear(lp, part, Callbacks(on_pause=on_pause), options)
+    pool.solver_seconds += outcome.seconds
+    if outcome.bound is not None:
+        _offer_bound(pool, outcome.bound)
+    if outcome.row_duals is not None:
+        pool.relaxation = outcome
+    elif outcome.status == "limit" and outcome.doubt is None:
+        pool.relaxation_is_slow = True
+    elif outcome.status == "limit":
+        # The numbers were in the way, and not the time. A point without a proof is still a guide.
+        outcome = solve(pool, lp, run.part(seconds=share * run.remaining, threads=1))
+        if outcome.status == "optimal" and outcome.values is not None:
+            pool.relaxation = outcome
+
+
+def _offer_bound(pool: Pool, bound: float) -> None:
+    if not math.isfinite(bound):
+        return
+    if doubt_about_costs(pool.matrix):
+        # Beside a huge penalty, a bound within the optimal gap would end the run before the
+        # ordinary costs are minimised.
+        sign = sign_of(pool.matrix.sense)
+        bound = sign * weakened_bound(sign * bound)
+    pool.offer_bound(bound)
