@@ -20,6 +20,7 @@ import textbook
 from common import known_values, peak_gigabytes
 
 import matheur as mh
+from matheur.matheuristics.neighbourhoods.choice import DEFAULT
 from matheur.mip.adapters.pyomo_model import PyomoView
 from matheur.mip.model_file.export import write_model
 
@@ -27,11 +28,22 @@ PEERS = ("highs", "scip", "cp_sat")
 MIPLIB = {known.path.name.split(".")[0]: known for known in known_values("mip")}
 TEXTBOOK = {build.__name__: build for build in textbook.TUNED + textbook.HELD_OUT}
 EASY = ("bell5", "egout", "p0201")
-# Every second file, by name, of those in mip/2017 that had never been run.
-_MIPLIB_HELD_OUT = (
-    "allcolor10 atm20-100 brazil3 cvs16r128-89 fhnw-schedule-paira100 graphdraw-domain liu "
-    "momentum1 neos-3754480-nidda queens-30 satellites2-40 t1722 trento1"
-).split()
+# A third of the models. They were chosen by name, before any was run.
+_MIPLIB_HELD_OUT = [
+    "allcolor10",
+    "atm20-100",
+    "brazil3",
+    "cvs16r128-89",
+    "fhnw-schedule-paira100",
+    "graphdraw-domain",
+    "liu",
+    "momentum1",
+    "neos-3754480-nidda",
+    "queens-30",
+    "satellites2-40",
+    "t1722",
+    "trento1",
+]
 SETS = {
     "textbook, tuned": [build.__name__ for build in textbook.TUNED],
     "textbook, held out": [build.__name__ for build in textbook.HELD_OUT],
@@ -73,8 +85,10 @@ def _run(python: str, script: str, arguments: list[Any], cores: Sequence[int]) -
     return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
 
 
-def _improve(name: str, seconds: float, threads: int, seed: int) -> Record:
-    result = mh.improve(model_of(name), time_limit=seconds, threads=threads, seed=seed)
+def _improve(name: str, seconds: float, threads: int, seed: int, without: Sequence[str]) -> Record:
+    operators = [operator for operator in DEFAULT if operator not in without]
+    limits = {"time_limit": seconds, "threads": threads, "seed": seed}
+    result = mh.improve(model_of(name), neighbourhoods=operators, **limits)
     trace: list[tuple[float, float]] = []
     for point in result.trace:
         if point.objective is not None and (not trace or point.objective != trace[-1][1]):
@@ -92,4 +106,8 @@ def _improve(name: str, seconds: float, threads: int, seed: int) -> Record:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mh.InputWarning)
     model_name, limit, thread_count, random_seed, *left_out = sys.argv[1:]
-    print(json.dumps(_improve(model_name, float(limit), int(thread_count), int(random_seed))))
+    print(
+        json.dumps(
+            _improve(model_name, float(limit), int(thread_count), int(random_seed), left_out)
+        )
+    )

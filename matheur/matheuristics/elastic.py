@@ -15,8 +15,7 @@ from matheur.matheuristics.neighbourhoods.generic import GENERIC
 from matheur.matheuristics.operators import blank_statistics
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.selection import AdaptiveSelector
-from matheur.matheuristics.solves import complete
-from matheur.matheuristics.sub_mip import SubMipOperator
+from matheur.matheuristics.sub_mip import SubMipOperator, completion
 from matheur.matheuristics.worker import Worker
 from matheur.mip.driver import Callbacks, completed
 from matheur.mip.matrix import TOLERANCE, Matrix
@@ -49,7 +48,7 @@ def remove_violations(pool: Pool, guess: Floats, soft: Flags, run: Run, seconds:
 
     violation, values = elastic_pool.solutions[0]
     if violation <= TOLERANCE:
-        complete(pool, values[: pool.matrix.num_cols], run, seconds)
+        completion(pool, values[: pool.matrix.num_cols], run, seconds)
 
 
 def _with_slacks(matrix: Matrix, soft: Flags) -> Matrix:

@@ -45,6 +45,7 @@ from matheur.matheuristics.params import DEFAULT_PARAMS, Params
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.primal_side import PrimalSide
 from matheur.matheuristics.relax_and_fix import relax_and_fix, stages_of
+from matheur.matheuristics.relaxation import has_exact_relaxation
 from matheur.matheuristics.solves import FIRST_SOLUTION, OnPause, Options, solve_full_mip
 from matheur.matheuristics.starts import repair
 from matheur.matheuristics.sub_mip import SubMipOperator
@@ -132,7 +133,9 @@ class _Engine:
         self.view = view
         self.plan = plan
         self.status = "limit"
-        self.call_seconds = plan.settings.get("sub_time_limit") or plan.params.call_seconds(run)
+        self.call_seconds = plan.settings.get("sub_time_limit") or plan.params.call_seconds(
+            run, pool.matrix.rows.nnz
+        )
         self.choice = Choice(plan.settings.get("neighbourhoods"), view)
         self.is_descent = plan.settings.get("driver") == "ordered"
         self.sub_mips = [SubMipOperator(one, view) for one in self.choice.neighbourhoods()]
@@ -190,10 +193,8 @@ class _Engine:
         if pool.matrix.rows.nnz > pool.params.huge_nonzeros and len(pool.integers):
             sharing.end_warm_up()
             for _ in steps:
-                lp_is_beyond_reach = (
-                    pool.relaxation is not None and pool.relaxation.status == "limit"
-                )
-                if self.primal.has_tried_lp and not lp_is_beyond_reach:
+                is_beyond_reach = pool.relaxation_is_slow and not has_exact_relaxation(pool)
+                if self.primal.has_tried_lp and not is_beyond_reach:
                     break
         self._solve_full_mip(run, {}, on_pause)
         if not self._is_proven:

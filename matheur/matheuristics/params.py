@@ -26,6 +26,8 @@ class Params:
     call_share: float = 0.01
     min_call_seconds: float = 0.1
     max_call_seconds: float = 1.0
+    # A large matrix needs longer calls, to repay their passes over it.
+    nonzeros_per_call_second: float = 2e6
     # The same under the ordered driver. It is longer, since only a solved sub-MIP proves anything.
     descent_call_share: float = 0.1
     max_descent_call_seconds: float = 5.0
@@ -39,6 +41,8 @@ class Params:
     # The LP relaxation by each method (relaxation.py).
     simplex_share: float = 1 / 25
     first_order_share: float = 1 / 30
+    # PDHG again, where the interior-point method is too slow as well.
+    last_resort_share: float = 1 / 8
     interior_point_share: float = 1 / 3
     # A start by relax-and-fix that the user has asked for.
     relax_and_fix_share: float = 0.4
@@ -120,9 +124,9 @@ class Params:
     floor_growth: float = 1.5
     floor_decay: float = 0.95
 
-    def call_seconds(self, run: Run) -> float:
+    def call_seconds(self, run: Run, nonzeros: int) -> float:
         """The first time limit of one call under the adaptive driver."""
-        seconds = self.call_share * run.remaining
+        seconds = max(self.call_share * run.remaining, nonzeros / self.nonzeros_per_call_second)
         return min(self.max_call_seconds, max(self.min_call_seconds, seconds))
 
     def warm_up(self, run: Run) -> float:

@@ -103,7 +103,7 @@ class Portfolio:
         traits |= {operator.name: _QUICK for operator in quick}
         traits |= {operator.name: _LEARNING for operator in learning}
         if quick and "kicks" in choice.searches:
-            chosen.append(Kicks(pool, "kicks", quick, seconds, lambda: self.selector.is_stuck))
+            chosen.append(Kicks(pool, "kicks", quick, seconds, lambda: self.selector.is_stuck()))
             traits["kicks"] = _KICKS
         improvers = [*chosen, *sub_mips, *quick, *learning, *on_original]
         statistics |= blank_statistics(one for one in improvers if one.name not in statistics)
@@ -115,7 +115,8 @@ class Portfolio:
             part = run.part(seconds=_STAGED_CALLS * seconds) if run.timed else run
             relax_and_fix(pool, part, seconds / 2, choice.stages(place))
 
-        starts = searches | {
+        starts: dict[str, Operator] = {
+            **searches,
             "pump": Pump(pool, "pump", is_rough=False),
             "rough-pump": Pump(pool, "rough-pump", is_rough=True),
             "near miss": StartHeuristic("near miss", mend_near_miss),

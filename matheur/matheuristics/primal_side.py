@@ -81,7 +81,7 @@ class PrimalSide:
             if pool.relaxation_is_slow:
                 while may_be_easy() and not run.stopped:
                     yield step()
-                solve_roughly(pool, run)
+                solve_roughly(pool, run, pool.params.first_order_share)
                 yield True
                 solve_by_interior_point(pool, run, lend)
             self.has_tried_lp = True

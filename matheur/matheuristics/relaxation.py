@@ -17,6 +17,7 @@ from matheur.mip.numerics.duals import dual_bound
 from matheur.mip.numerics.magnitudes import doubt_about_costs
 from matheur.mip.numerics.objective import weakened_bound
 
+_ROUGH = "rough"
 _INTERIOR_POINT = {"solver": "ipm"}
 
 
@@ -24,7 +25,7 @@ def solve_relaxation(pool: Pool, run: Run) -> None:
     """Each method in turn, as far as it is needed."""
     solve_by_simplex(pool, run)
     if pool.relaxation_is_slow:
-        solve_roughly(pool, run)
+        solve_roughly(pool, run, pool.params.first_order_share)
         solve_by_interior_point(pool, run)
 
 
@@ -35,9 +36,15 @@ def solve_by_simplex(pool: Pool, run: Run) -> None:
 
 def solve_by_interior_point(pool: Pool, run: Run, on_pause: OnPause | None = None) -> None:
     _solve_exactly(pool, run, pool.params.interior_point_share, _INTERIOR_POINT, on_pause)
+    if not has_exact_relaxation(pool):
+        solve_roughly(pool, run, pool.params.last_resort_share)
 
 
-def solve_roughly(pool: Pool, run: Run) -> None:
+def has_exact_relaxation(pool: Pool) -> bool:
+    return pool.relaxation is not None and pool.relaxation.status != _ROUGH
+
+
+def solve_roughly(pool: Pool, run: Run, share: float) -> None:
     """PDHG, for a share of the time. Its point is only a guide."""
     # numba is loaded only now, so that an easy model is solved without it.
     from matheur.matheuristics.searches.guides import FirstOrderGuide
@@ -46,15 +53,16 @@ def solve_roughly(pool: Pool, run: Run) -> None:
         return
     matrix = pool.matrix.minimised()
     guide = FirstOrderGuide(matrix)
-    part = run.part(seconds=pool.params.first_order_share * run.remaining)
+    part = run.part(seconds=share * run.remaining)
     for _ in guide.solve(math.inf):
         if part.stopped:
             break
     sign = sign_of(pool.matrix.sense)
     duals = guide.lp.duals
-    _offer_bound(pool, sign * dual_bound(matrix, duals))
+    # After few iterations, no duals at all may give the better bound.
+    _offer_bound(pool, sign * max(dual_bound(matrix, duals), dual_bound(matrix, 0 * duals)))
     reduced_costs = sign * (matrix.cost - duals @ matrix.rows)
-    pool.relaxation = Outcome("limit", guide.lp.values, reduced_costs=reduced_costs)
+    pool.relaxation = Outcome(_ROUGH, guide.lp.values, reduced_costs=reduced_costs)
 
 
 def _solve_exactly(

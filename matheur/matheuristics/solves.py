@@ -39,7 +39,7 @@ _WARM_SUB_MIP = {
     "mip_heuristic_run_root_reduced_cost": False,
 }
 # The LP that completes a guess gets the time of this many sub-MIPs.
-_COMPLETION_CALLS = 4
+COMPLETION_CALLS = 4
 
 
 def solve(pool: Pool, matrix: Matrix, run: Run, proof: bool = False, **how: Any) -> Outcome:
@@ -137,9 +137,3 @@ def solve_briefly(
         callbacks=callbacks,
         options={**tuning, **node_limit, **(options or {})},
     )
-
-
-def complete(pool: Pool, guess: Floats, run: Run, seconds: float) -> None:
-    """Offer the best solution that has the integer values of `guess`, if an LP finds one."""
-    lp = pool.fixing_integers(pool.matrix.rounded(guess)).relaxed()
-    solve_sub_mip(pool, lp, run, _COMPLETION_CALLS * seconds)

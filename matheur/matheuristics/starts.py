@@ -15,7 +15,8 @@ from matheur.matheuristics.elastic import remove_violations
 from matheur.matheuristics.neighbourhoods.generic import distance_from, rounding_box
 from matheur.matheuristics.operators import Attempt, Size
 from matheur.matheuristics.pool import Pool
-from matheur.matheuristics.solves import FIRST_SOLUTION, complete, solve, solve_sub_mip
+from matheur.matheuristics.solves import solve, solve_sub_mip
+from matheur.matheuristics.sub_mip import completion
 
 # The elastic search makes at most this many sub-MIPs.
 _ELASTIC_ITERATIONS = 100
@@ -86,11 +87,6 @@ def round_lp(pool: Pool, run: Run, seconds: float) -> None:
         solve_sub_mip(pool, rounding_box(pool, pool.lp_values), run, seconds)
 
 
-def ignore_objective(pool: Pool, run: Run, seconds: float) -> None:
-    """The zero-objective heuristic: HiGHS on the full matrix, looking only for feasibility."""
-    solve_sub_mip(pool, pool.matrix.with_objective(0.0), run, seconds, options=FIRST_SOLUTION)
-
-
 def meet_integer_rows(pool: Pool, run: Run, seconds: float) -> None:
     """Satisfy the constraints that hold only integer variables, close to the LP solution.
 
@@ -110,7 +106,7 @@ def meet_integer_rows(pool: Pool, run: Run, seconds: float) -> None:
     guess = solve(pool, relaxation, part, options=_INTEGER_ROWS_OPTIONS).values
     if guess is None:
         return
-    complete(pool, guess, run, seconds)
+    completion(pool, guess, run, seconds)
     if pool.best is None:
         part = run.part(seconds=_ELASTIC_CALLS * seconds, iterations=_ELASTIC_ITERATIONS)
         remove_violations(pool, guess, ~integer_rows, part, seconds)

@@ -9,7 +9,12 @@ from matheur.core.run import Run
 from matheur.matheuristics.neighbourhoods.neighbourhood import Neighbourhood, Step
 from matheur.matheuristics.operators import Attempt, Size
 from matheur.matheuristics.pool import Pool
-from matheur.matheuristics.solves import FIRST_SOLUTION, solve_briefly, solve_sub_mip
+from matheur.matheuristics.solves import (
+    COMPLETION_CALLS,
+    FIRST_SOLUTION,
+    solve_briefly,
+    solve_sub_mip,
+)
 from matheur.mip.driver import Outcome
 from matheur.mip.matrix import TOLERANCE, Matrix
 from matheur.mip.view import ModelView
@@ -89,6 +94,7 @@ def solve_compact(
     pool: Pool, sub_mip: Matrix, run: Run, seconds: float, start: Floats | None = None
 ) -> Outcome:
     """Solve what propagation leaves of a sub-MIP, which is mostly a small part. Offers nothing."""
+    # numba is loaded only now, so that an easy model is solved without it.
     from matheur.matheuristics.presolve.rounds import compacted
 
     reduction = compacted(sub_mip)
@@ -104,5 +110,5 @@ def solve_compact(
 def completion(pool: Pool, guess: Floats, run: Run, seconds: float) -> Floats | None:
     """Offer the best solution that has the integer values of `guess`, if an LP finds one."""
     lp = pool.fixing_integers(pool.matrix.rounded(guess))
-    values = solve_compact(pool, lp, run, 4 * seconds).values
+    values = solve_compact(pool, lp, run, COMPLETION_CALLS * seconds).values
     return None if values is None else pool.offer(values, run)

@@ -114,6 +114,6 @@ def test_the_rough_bound_of_a_maximum_lies_above_it():
     """The LP takes the third item and the second."""
     bounds = []
     pool = Pool(replace(knapsack(), offset=10.0), Callbacks(on_bound=bounds.append))
-    solve_roughly(pool, blank_run(time_limit=3))
+    solve_roughly(pool, blank_run(time_limit=60), 0.001)
     assert len(bounds) == 1
     assert bounds[0] >= 17 - 1e-9

@@ -20,7 +20,7 @@ class Heap(NamedTuple):
     members: Ints
     # Each variable's place among the members; OUTSIDE; or NEVER if it is not branched on.
     place: Ints
-    count: Ints
+    size: Ints
     # What a conflict adds. It grows, so that older conflicts count less.
     increment: Floats
 
@@ -37,19 +37,19 @@ def new_heap(columns: Ints, size: int) -> Heap:
 @kernel_inline
 def push(heap: Heap, column: int) -> None:
     if heap.place[column] == OUTSIDE:
-        heap.count[0] += 1
-        _sift_up(heap, column, heap.count[0] - 1)
+        heap.size[0] += 1
+        _sift_up(heap, column, heap.size[0] - 1)
 
 
 @kernel_inline
 def pop(heap: Heap) -> int:
     top = heap.members[0]
-    heap.count[0] -= 1
-    last = heap.members[heap.count[0]]
+    heap.size[0] -= 1
+    last = heap.members[heap.size[0]]
     place = 0
-    while 2 * place + 1 < heap.count[0]:
+    while 2 * place + 1 < heap.size[0]:
         child = 2 * place + 1
-        has_sibling = child + 1 < heap.count[0]
+        has_sibling = child + 1 < heap.size[0]
         if (
             has_sibling
             and heap.activity[heap.members[child + 1]] > heap.activity[heap.members[child]]

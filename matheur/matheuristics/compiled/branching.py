@@ -36,6 +36,9 @@ _MIN_GAIN = 1e-7
 _STEP_SHARE = 0.999
 # A side of a branching counts for at least this much in the product of the two.
 _MIN_ESTIMATE = 1e-6
+_MIN_DISTANCE = 0.01
+# The upward child comes first from this fraction on, since a choice settles more than its refusal.
+_UP_FIRST = 0.3
 
 _NODE = np.dtype(
     [
@@ -160,7 +163,7 @@ def _learn(lp: Tableau, tree: _Tree, parent: Any, is_cut_off: bool) -> None:
         return
     rise = max(0.0, (cutoff if is_cut_off else objective(lp)) - parent.bound)
     fraction = parent.value - np.floor(parent.value)
-    distance = max(0.01, 1 - fraction if parent.is_up else fraction)
+    distance = max(_MIN_DISTANCE, 1 - fraction if parent.is_up else fraction)
     for column in (parent.column, len(tree.best)):
         tree.pseudocosts[column, int(parent.is_up)] += rise / distance
         tree.samples[column, int(parent.is_up)] += 1
@@ -191,7 +194,7 @@ def _open(lp: Tableau, tree: _Tree, node: Any, column: int) -> None:
     node.column = column
     node.value = lp.values[column]
     node.bound = objective(lp)
-    node.is_up = node.value - np.floor(node.value) > 0.3
+    node.is_up = node.value - np.floor(node.value) > _UP_FIRST
     node.is_last = False
     node.trail = tree.totals[0].trail
 

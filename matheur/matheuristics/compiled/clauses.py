@@ -18,6 +18,7 @@ from matheur.matheuristics.compiled.domains import (
     raise_bound,
     upper_bound,
 )
+from matheur.matheuristics.compiled.sparse import signed
 from matheur.search.kernels import kernel_helper, kernel_inline
 
 MAX_CLAUSES = 20_000
@@ -50,7 +51,7 @@ class Clauses(NamedTuple):
 def new_clauses(literals: int) -> Clauses:
     return Clauses(
         of=np.zeros(MAX_CLAUSES, _CLAUSE),
-        terms=np.zeros(_MAX_TERMS + 4 * literals, _TERM),
+        terms=np.empty(_MAX_TERMS + 4 * literals, _TERM),
         watches=np.zeros(2 * MAX_CLAUSES, _WATCH),
         first_watch=np.full(literals, NONE, np.int32),
         counts=np.zeros(1, _COUNTS),
@@ -130,10 +131,10 @@ def propagate_all(domains: Domains, clauses: Clauses) -> int:
 @kernel_inline
 def _visit_watches(domains: Domains, clauses: Clauses, risen: int) -> int:
     previous = NONE
-    number = np.int64(clauses.first_watch[risen])
+    number = signed(clauses.first_watch[risen])
     while number != NONE:
         link = clauses.watches[number]
-        following = np.int64(link.next)
+        following = signed(link.next)
         domains.counts[0].work += 5
         clause = clauses.of[number >> 1]
         if domains.literals[link.other_literal].bound < link.other_bound:

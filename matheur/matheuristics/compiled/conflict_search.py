@@ -165,7 +165,7 @@ def _decide(domains: Domains, dive: Dive) -> bool:
 
 @kernel_inline
 def _next_variable(domains: Domains, dive: Dive) -> int:
-    while dive.heap.count[0]:
+    while dive.heap.size[0]:
         if not is_fixed(domains, dive.heap.members[0]):
             return dive.heap.members[0]
         pop(dive.heap)

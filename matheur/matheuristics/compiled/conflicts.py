@@ -15,6 +15,7 @@ from matheur.core.arrays import Floats, Ints
 from matheur.matheuristics.compiled.activity import Heap, bump
 from matheur.matheuristics.compiled.clauses import Clauses
 from matheur.matheuristics.compiled.domains import FINE_GRAIN, NONE, Domains
+from matheur.matheuristics.compiled.sparse import signed
 from matheur.search.kernels import HUGE, kernel_helper, kernel_inline
 
 _UNMARKED = -HUGE
@@ -26,7 +27,7 @@ class Analysis(NamedTuple):
     needed: Floats
     # The changes that have been marked so, and their number.
     marked: Ints
-    count: Ints
+    size: Ints
     # How many changes of each level are marked and not yet replaced.
     open_at_level: Ints
 
@@ -47,7 +48,7 @@ def learn(domains: Domains, clauses: Clauses, analysis: Analysis, heap: Heap, co
 
     Returns the level at which it implies its first term, or NONE if no decision is to blame.
     """
-    analysis.count[0] = 0
+    analysis.size[0] = 0
     place = domains.counts[0].changes
     reason = conflict
     while True:
@@ -62,7 +63,7 @@ def learn(domains: Domains, clauses: Clauses, analysis: Analysis, heap: Heap, co
         is_whole = domains.literals[change.literal].is_whole
         if change.reason == NONE or (is_whole and analysis.open_at_level[change.level] == 1):
             return _write_clause(domains, clauses, analysis, heap, place)
-        reason = np.int64(change.reason)
+        reason = signed(change.reason)
 
 
 @kernel_inline
@@ -79,7 +80,7 @@ def _explain(
     bound = 0.0
     if place < domains.counts[0].changes:
         change = domains.trail[place]
-        implied = np.int64(change.literal)
+        implied = signed(change.literal)
         bound = analysis.needed[place]
         analysis.needed[place] = _UNMARKED
         analysis.open_at_level[change.level] -= 1
@@ -104,13 +105,13 @@ def _explain_row(
     domains: Domains, analysis: Analysis, row: int, place: int, implied: int, bound: float
 ) -> None:
     rows = domains.by_row
-    first = np.int64(rows.start[row])
-    end = np.int64(rows.start[row + 1])
+    first = signed(rows.start[row])
+    end = signed(rows.start[row + 1])
     domains.counts[0].work += 4 * (end - first)
     # By how much the row would be violated without the implied bound.
     spare = -domains.side[row] - _SAFETY
     for entry in range(first, end):
-        literal = np.int64(rows.index[entry])
+        literal = signed(rows.index[entry])
         if literal ^ 1 == implied:
             value = 1 - bound if domains.literals[literal].is_whole else -bound
         else:
@@ -121,7 +122,7 @@ def _explain_row(
         spare += rows.value[entry] * value
     # The terms that can rise least come first, so that many are dropped.
     for entry in range(end - 1, first - 1, -1):
-        literal = np.int64(rows.index[entry])
+        literal = signed(rows.index[entry])
         latest = _change_before(domains, literal, place)
         if latest == NONE or literal ^ 1 == implied:
             continue
@@ -139,9 +140,9 @@ def _explain_row(
 
 @kernel_inline
 def _change_before(domains: Domains, literal: int, place: int) -> int:
-    latest = np.int64(domains.literals[literal].change)
+    latest = signed(domains.literals[literal].change)
     while latest >= place:
-        latest = np.int64(domains.trail[latest].previous)
+        latest = signed(domains.trail[latest].previous)
     return latest
 
 
@@ -149,7 +150,7 @@ def _change_before(domains: Domains, literal: int, place: int) -> int:
 def _need(domains: Domains, analysis: Analysis, latest: int, bound: float) -> None:
     """Mark the first change of a literal that reached this bound."""
     while latest != NONE and domains.trail[latest].before >= bound:
-        latest = np.int64(domains.trail[latest].previous)
+        latest = signed(domains.trail[latest].previous)
     if latest == NONE:
         return
     change = domains.trail[latest]
@@ -168,8 +169,8 @@ def _mark(domains: Domains, analysis: Analysis, place: int, bound: float) -> Non
     if level == 0:
         return
     if analysis.needed[place] == _UNMARKED:
-        analysis.marked[analysis.count[0]] = place
-        analysis.count[0] += 1
+        analysis.marked[analysis.size[0]] = place
+        analysis.size[0] += 1
         analysis.open_at_level[level] += 1
     analysis.needed[place] = max(analysis.needed[place], bound)
 
@@ -186,7 +187,7 @@ def _write_clause(
     _negate(domains, analysis, last, clauses.terms[clause.start])
     second = clauses.terms[clause.start + 1]
     second_level = 0
-    for index in range(analysis.count[0]):
+    for index in range(analysis.size[0]):
         place = analysis.marked[index]
         change = domains.trail[place]
         bump(heap, change.literal >> 1)
@@ -204,9 +205,9 @@ def _write_clause(
             second_level = change.level
             term.literal, second.literal = second.literal, term.literal
             term.bound, second.bound = second.bound, term.bound
-    for index in range(analysis.count[0]):
+    for index in range(analysis.size[0]):
         analysis.needed[analysis.marked[index]] = _UNMARKED
-    domains.counts[0].work += 10 * analysis.count[0]
+    domains.counts[0].work += 10 * analysis.size[0]
     return second_level
 
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from matheur.core.arrays import Floats, Ints
 from matheur.matheuristics.compiled.inequalities import Inequalities
-from matheur.matheuristics.compiled.sparse import Sparse, lines_of
+from matheur.matheuristics.compiled.sparse import Sparse, lines_of, signed
 from matheur.search.kernels import kernel_helper, kernel_inline, kernel_no_alloc
 
 NONE = -1
@@ -111,10 +111,22 @@ def new_domains(model: Inequalities) -> Domains:
         side=np.append(model.side + model.tolerance, no_cutoff + 1),
         literals=literals,
         rows=rows,
-        trail=np.zeros(_MIN_TRAIL + _TRAIL_PER_VARIABLE * count, _CHANGE),
+        trail=np.empty(_MIN_TRAIL + _TRAIL_PER_VARIABLE * count, _CHANGE),
         queue=np.zeros(len(rows), np.uint32),
         counts=np.zeros(1, _COUNTS),
         width=width,
+    )
+
+
+def copy_of(unused: Domains) -> Domains:
+    """Domains for another search. They share the matrix, which takes long to sort."""
+    return unused._replace(
+        side=unused.side.copy(),
+        literals=unused.literals.copy(),
+        rows=unused.rows.copy(),
+        trail=np.empty_like(unused.trail),
+        queue=unused.queue.copy(),
+        counts=unused.counts.copy(),
     )
 
 
@@ -181,7 +193,7 @@ def _dequeue(domains: Domains) -> int:
     counts.queue_head = counts.queue_head + 1 if counts.queue_head + 1 < len(domains.queue) else 0
     counts.queued -= 1
     domains.rows[row].is_queued = False
-    return np.int64(row)
+    return signed(row)
 
 
 @kernel_inline
@@ -232,7 +244,7 @@ def propagate(domains: Domains, past_conflicts: bool) -> int:
             return row
         trigger = domains.rows[row].trigger
         for entry in range(rows.start[row], rows.start[row + 1]):
-            literal = np.int64(rows.index[entry])
+            literal = signed(rows.index[entry])
             coefficient = rows.value[entry]
             counts.work += 2
             if coefficient * domains.width[literal >> 1] <= slack:

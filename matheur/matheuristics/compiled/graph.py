@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from matheur.core.arrays import Flags, Floats, Ints
-from matheur.matheuristics.compiled.sparse import Sparse
+from matheur.matheuristics.compiled.sparse import Sparse, signed
 from matheur.search.kernels import kernel_inline, kernel_no_alloc
 from matheur.search.rng import Rng, random_index, uniform
 
@@ -54,7 +52,7 @@ def grow(
         column = reached[random_index(rng, length) if growth.wanders else visits % length]
         visits += 1
         idle += 1
-        first = np.int64(columns.start[column])
+        first = signed(columns.start[column])
         height = columns.start[column + 1] - first
         offset = random_index(rng, height)
         taken_rows = 0

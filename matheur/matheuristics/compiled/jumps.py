@@ -16,6 +16,7 @@ import numpy as np
 
 from matheur.core.arrays import Floats, Ints
 from matheur.matheuristics.compiled.inequalities import Inequalities
+from matheur.matheuristics.compiled.sparse import signed
 from matheur.matheuristics.compiled.walk import (
     MIN_STEP,
     STEP_WORK,
@@ -118,14 +119,14 @@ def jump_search(model: Inequalities, walk: Walk, jumps: Jumps, style: Style, wor
         totals.work += STEP_WORK
         column = _promising_jump(model, walk, jumps, style.sample)
         step = 0.0 if column == _NONE else jumps.of[column].step
-        if column == _NONE or walk.violated.count[0] == 0:
+        if column == _NONE or walk.violated.size[0] == 0:
             keep_if_best(model, walk)
         if column == _NONE:
-            if walk.violated.count[0] and _compound_move(model, walk, jumps, style.longest_chain):
+            if walk.violated.size[0] and _compound_move(model, walk, jumps, style.longest_chain):
                 continue
             _raise_weights(model, walk, jumps, style)
-            if style.forces_moves and walk.violated.count[0]:
-                row = np.int64(draw(walk.violated, walk.rng))
+            if style.forces_moves and walk.violated.size[0]:
+                row = signed(draw(walk.violated, walk.rng))
                 column, step, _ = _repair(model, walk, jumps, row, 0, False)
         if column != _NONE:
             _move(model, walk, jumps, column, step)
@@ -136,7 +137,7 @@ def jump_search(model: Inequalities, walk: Walk, jumps: Jumps, style: Style, wor
 def _raise_weights(model: Inequalities, walk: Walk, jumps: Jumps, style: Style) -> None:
     totals = walk.totals[0]
     totals.increment *= style.growth
-    violated = walk.violated.count[0]
+    violated = walk.violated.size[0]
     for place in range(violated):
         _raise_weight(model, walk, jumps, walk.violated.members[place])
     if totals.cost <= totals.target:
@@ -145,9 +146,9 @@ def _raise_weights(model: Inequalities, walk: Walk, jumps: Jumps, style: Style) 
     if totals.cost_weight_due > _COST_WEIGHT_BATCH * totals.cost_weight:
         totals.cost_weight += totals.cost_weight_due
         totals.cost_weight_due = 0.0
-        for place in range(jumps.costly.count[0]):
+        for place in range(jumps.costly.size[0]):
             _review(walk, jumps, jumps.costly.members[place])
-        totals.work += 2 * jumps.costly.count[0]
+        totals.work += 2 * jumps.costly.size[0]
 
 
 @kernel_helper
@@ -219,7 +220,7 @@ def _promising_jump(model: Inequalities, walk: Walk, jumps: Jumps, sample: int) 
     best = _NONE
     best_gain = _MIN_GAIN * walk.totals[0].increment
     least_gain = best_gain
-    while jumps.promising.count[0] and sample > 0:
+    while jumps.promising.size[0] and sample > 0:
         column = draw(jumps.promising, walk.rng)
         jump = jumps.of[column]
         walk.totals[0].work += 6
@@ -229,9 +230,9 @@ def _promising_jump(model: Inequalities, walk: Walk, jumps: Jumps, sample: int) 
         if gain <= least_gain:
             exclude(jumps.promising, column)
             continue
-        sample = min(sample, 2 * jumps.promising.count[0]) - 1
+        sample = min(sample, 2 * jumps.promising.size[0]) - 1
         if gain > best_gain and not is_tabu(walk, column, jump.step):
-            best = np.int64(column)
+            best = signed(column)
             best_gain = gain
     return best
 
@@ -347,7 +348,7 @@ def _repair(
     best_step = 0.0
     best_gain = -HUGE
     best_key = -HUGE
-    first = np.int64(rows.start[row])
+    first = signed(rows.start[row])
     length = rows.start[row + 1] - first
     place = random_index(walk.rng, length)
     walk.totals[0].work += 2 * length
@@ -373,7 +374,7 @@ def _repair(
         for link in range(chained):
             is_new &= jumps.chain_columns[link] != column
         if is_new:
-            best = np.int64(column)
+            best = signed(column)
             best_step = step
             best_gain = gain
             best_key = key
@@ -383,7 +384,7 @@ def _repair(
 @kernel_inline
 def _compound_move(model: Inequalities, walk: Walk, jumps: Jumps, longest: int) -> bool:
     """Follow a chain of repairs from a violated row until it gains. If it never does, undo it."""
-    row = np.int64(draw(walk.violated, walk.rng))
+    row = signed(draw(walk.violated, walk.rng))
     total = 0.0
     length = 0
     while length < longest and row != _NONE:
@@ -418,7 +419,7 @@ def _worst_broken(model: Inequalities, walk: Walk, jumps: Jumps, length: int) ->
             row = walk.rows[columns.index[entry]]
             harm = row.weight * min(row.excess, columns.value[entry] * jumps.chain_steps[link])
             if harm > worst_harm:
-                worst = np.int64(columns.index[entry])
+                worst = signed(columns.index[entry])
                 worst_harm = harm
         if worst != _NONE:
             return worst

@@ -1,11 +1,15 @@
 """A sparse matrix as kernels take it."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
 
 from matheur.core.arrays import Floats, Ints
+
+# An unsigned index as an ordinary integer. numba would make a float of a mix of the two.
+signed = cast(Callable[[Any], int], np.int64)
 
 
 class Sparse(NamedTuple):

@@ -13,6 +13,7 @@ import numpy as np
 
 from matheur.core.arrays import Ints
 from matheur.matheuristics.compiled.inequalities import Inequalities
+from matheur.matheuristics.compiled.sparse import signed
 from matheur.matheuristics.compiled.walk import (
     MIN_STEP,
     STEP_WORK,
@@ -66,7 +67,7 @@ def tight_move_search(
     while totals.work < end:
         totals.steps += 1
         totals.work += STEP_WORK
-        if walk.violated.count[0] == 0:
+        if walk.violated.size[0] == 0:
             _lift(model, walk, costly)
         keep_if_best(model, walk)
         move = _gaining_move(model, walk, costly, sampling)
@@ -80,7 +81,7 @@ def tight_move_search(
 @kernel_inline
 def _gaining_move(model: Inequalities, walk: Walk, costly: Ints, sampling: Sampling) -> Move:
     move = Move(0.0, _NO_COLUMN, 0.0)
-    violated = walk.violated.count[0]
+    violated = walk.violated.size[0]
     takes_all = violated <= sampling.violated_rows
     for place in range(min(violated, sampling.violated_rows)):
         row = walk.violated.members[place] if takes_all else draw(walk.violated, walk.rng)
@@ -94,7 +95,7 @@ def _gaining_move(model: Inequalities, walk: Walk, costly: Ints, sampling: Sampl
 def _escape(model: Inequalities, walk: Walk, costly: Ints, sampling: Sampling) -> Move:
     """At a local minimum, raise the weights and take a move even if it loses."""
     totals = walk.totals[0]
-    violated = walk.violated.count[0]
+    violated = walk.violated.size[0]
     for place in range(violated):
         walk.rows[walk.violated.members[place]].weight += 1.0
     totals.work += violated
@@ -114,7 +115,7 @@ def _best_in_row(
     model: Inequalities, walk: Walk, row: int, best: Move, sample: int, strict: bool
 ) -> Move:
     rows = model.by_row
-    first = np.int64(rows.start[row])
+    first = signed(rows.start[row])
     length = rows.start[row + 1] - first
     place = random_index(walk.rng, length)
     for _ in range(length):
@@ -184,7 +185,7 @@ def _better(model: Inequalities, walk: Walk, column: int, step: float, best: Mov
         score += totals.cost_weight * size if rise < 0 else -totals.cost_weight * size
     moved_at = min(walk.may_rise[column], walk.may_fall[column])
     score -= _REST_BONUS * (moved_at + 1) / (totals.steps + 1)
-    return Move(score, np.int64(column), step) if score > best.score else best
+    return Move(score, signed(column), step) if score > best.score else best
 
 
 @kernel_inline

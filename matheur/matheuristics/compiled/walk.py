@@ -56,7 +56,7 @@ class IndexSet(NamedTuple):
     members: Ints
     # Each number's place among the members, or ABSENT.
     place: Ints
-    count: Ints
+    size: Ints
 
 
 class Walk(NamedTuple):
@@ -95,17 +95,17 @@ def new_walk(model: Inequalities, values: Floats, cutoff: float, rng: np.random.
 @kernel_inline
 def include(numbers: IndexSet, number: int) -> None:
     if numbers.place[number] == ABSENT:
-        numbers.place[number] = numbers.count[0]
-        numbers.members[numbers.count[0]] = number
-        numbers.count[0] += 1
+        numbers.place[number] = numbers.size[0]
+        numbers.members[numbers.size[0]] = number
+        numbers.size[0] += 1
 
 
 @kernel_inline
 def exclude(numbers: IndexSet, number: int) -> None:
     place = numbers.place[number]
     if place != ABSENT:
-        numbers.count[0] -= 1
-        last = numbers.members[numbers.count[0]]
+        numbers.size[0] -= 1
+        last = numbers.members[numbers.size[0]]
         numbers.members[place] = last
         numbers.place[last] = place
         numbers.place[number] = ABSENT
@@ -113,7 +113,7 @@ def exclude(numbers: IndexSet, number: int) -> None:
 
 @kernel_inline
 def draw(numbers: IndexSet, rng: Rng) -> int:
-    return numbers.members[random_index(rng, numbers.count[0])]
+    return numbers.members[random_index(rng, numbers.size[0])]
 
 
 @kernel_inline
@@ -182,7 +182,7 @@ def forbid_return(walk: Walk, column: int, step: float) -> None:
 @kernel_inline
 def keep_if_best(model: Inequalities, walk: Walk) -> None:
     totals = walk.totals[0]
-    violated = walk.violated.count[0]
+    violated = walk.violated.size[0]
     if violated == 0 and totals.cost <= totals.target:
         totals.target = target_under(model, totals.cost)
         totals.solutions += 1

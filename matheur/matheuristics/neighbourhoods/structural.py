@@ -18,6 +18,11 @@ _SPARSE_SUPPORT = 0.35
 _UNUSED_PER_USED = (4, 10, 30)
 # The keys of the growth are ranks to this power, so the cheapest variables nearly always lead.
 _RANK_POWER = 2
+# The share of moves that rank by reduced cost, and the noise on a rank's logarithm.
+_BY_REDUCED_COST = 0.75
+_RANK_NOISE = 0.5
+# A slack row of at most this many terms, such as a big-M row, relates nothing.
+_SHORT_ROW = 3
 # Those in use come first. With a key of 0 a row gives them all, as when a bin is emptied.
 _IN_USE_KEYS = (1e-9, 0.0)
 # `blocks` takes whole blocks if there are this many. If not, it grows its part from one seed for
@@ -65,7 +70,7 @@ def exchange(step: Step) -> Matrix | None:
     if tight is None:
         return None
     unused = np.flatnonzero(is_decision & ~in_use & (tight.lower < tight.upper))
-    noisy_ranks = ranks[unused] * step.rng.lognormal(0, 0.5, len(unused))
+    noisy_ranks = ranks[unused] * step.rng.lognormal(0, _RANK_NOISE, len(unused))
     dear = unused[np.argsort(noisy_ranks)[count * step.rng.choice(_UNUSED_PER_USED) :]]
     return sub_mip.fixing(pool.mask(dear), step.values)
 
@@ -158,8 +163,9 @@ def _cost_ranks(step: Step) -> Floats:
     """Each variable's rank by reduced cost, or else by cost, as a share in (0, 1]."""
     pool = step.pool
     lp = pool.relaxation
-    has_duals = lp is not None and lp.reduced_costs is not None
-    costs = lp.reduced_costs if has_duals and step.rng.random() < 0.75 else pool.matrix.cost
+    costs = pool.matrix.cost
+    if lp is not None and lp.reduced_costs is not None and step.rng.random() < _BY_REDUCED_COST:
+        costs = lp.reduced_costs
     shuffled = step.rng.permutation(pool.matrix.num_cols)
     order = shuffled[np.argsort(sign_of(pool.matrix.sense) * costs[shuffled], kind="stable")]
     ranks = np.empty(len(order))
@@ -168,7 +174,7 @@ def _cost_ranks(step: Step) -> Floats:
 
 
 def _are_long(matrix: Matrix) -> Flags:
-    return np.diff(matrix.rows.indptr) > 3
+    return np.diff(matrix.rows.indptr) > _SHORT_ROW
 
 
 def _tight_rows(matrix: Matrix, values: Floats) -> Flags:

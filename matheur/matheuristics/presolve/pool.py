@@ -7,6 +7,7 @@ import numpy as np
 from matheur.core.arrays import Floats, Ints
 from matheur.core.gap import sign_of
 from matheur.core.run import Run
+from matheur.matheuristics.compiled.domains import Domains, copy_of, new_domains
 from matheur.matheuristics.compiled.inequalities import Inequalities, inequalities_of
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.presolve.reduction import Reduction
@@ -36,6 +37,13 @@ class PresolvedPool(Pool):
     def blocks(self) -> Ints:
         """Those of the original, since substitution has taken some equations away."""
         return self.original.blocks[self.reduction.kept]
+
+    @cached_property
+    def _unused_domains(self) -> Domains:
+        return new_domains(self.inequalities)
+
+    def new_domains(self) -> Domains:
+        return copy_of(self._unused_domains)
 
     def places_of_decisions(self) -> Ints:
         """For each column of the original, its column here if that is a decision, or else −1."""

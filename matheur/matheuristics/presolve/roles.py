@@ -48,8 +48,9 @@ def implied_integers(matrix: Matrix) -> Flags:
 def decisions(matrix: Matrix) -> Flags:
     """The integer variables that a neighbourhood should fix. The others follow from them.
 
-    Those are the implied integers, amounts that a binary switches on, and any that the rows push one way, against its cost, with no
-    other such variable and no continuous one beside it: "this bin is used", "this edge is cut".
+    Those are the implied integers, amounts that a binary switches on, and any that the rows push
+    one way, against its cost, with no other such variable and no continuous one beside it: "this
+    bin is used", "this edge is cut".
     """
     row, column, _ = matrix.entries
     chosen = matrix.integer & ~implied_integers(matrix) & ~_switched(matrix)

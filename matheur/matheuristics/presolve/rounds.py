@@ -62,10 +62,8 @@ def _with_forced_equations(matrix: Matrix) -> Matrix:
     """A row is tight at the optimum if it alone holds a continuous variable against its cost."""
     row, column, value = matrix.entries
     is_alone = np.bincount(column, minlength=matrix.num_cols) == 1
-    cheaper_bound = np.where(matrix.cost > 0, matrix.lower, matrix.upper)
-    is_pushed = is_alone & ~matrix.integer & (matrix.cost != 0) & np.isinf(cheaper_bound)
-    # The other bound may keep it from using up the row's slack.
-    is_pushed &= np.isinf(matrix.lower) & np.isinf(matrix.upper)
+    # A bound might keep it from using up the row's slack.
+    is_pushed = is_alone & ~matrix.integer & np.isinf(matrix.lower) & np.isinf(matrix.upper)
     push = np.where(is_pushed[column], -matrix.cost[column] * value, 0.0)
     lower = matrix.row_lower.copy()
     upper = matrix.row_upper.copy()

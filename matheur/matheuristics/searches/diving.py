@@ -32,10 +32,14 @@ _ROUGHLY_WHOLE = 0.02
 _MIN_STEPS_LEFT = 8
 _MAX_STEPS_LEFT = 1000
 _NOISE = 0.1
+# Beyond this relative gap, the LP counts as weak.
 _WEAK_GAP = 0.35
 # About twice this many of a dive's LP solutions are kept for the sub-MIP, which gets these calls.
 _PATH_LENGTH = 20
 _POLISH_CALLS = 2
+# The share of them that it takes at first, and the factor by which that follows its ending.
+_FIRST_POLISHED_SHARE = 0.7
+_POLISH_STEP = 1.5
 _REPAIR_SLICES = 3
 
 
@@ -43,7 +47,7 @@ class Diving(GuidedSearch):
     """Each step rounds so many variables that the dive can end in its time."""
 
     _finished = 0
-    _polished_share = 0.7
+    _polished_share = _FIRST_POLISHED_SHARE
 
     def is_opening(self, calls: int) -> bool:
         """The first dive is taken to its end: by the simplex method, unless that is slow.
@@ -113,7 +117,9 @@ class Diving(GuidedSearch):
         seconds = _POLISH_CALLS * self.seconds
         outcome = solve_compact(pool, sub_mip, self.run, seconds, solution)
         is_solved = outcome.status in ("optimal", "infeasible")
-        self._polished_share = min(1.0, self._polished_share * (1.5 if is_solved else 1 / 1.5))
+        self._polished_share = min(
+            1.0, self._polished_share * (_POLISH_STEP if is_solved else 1 / _POLISH_STEP)
+        )
         polished = None if outcome.values is None else self.offer(outcome.values)
         yield seconds * WORK_PER_SECOND
         return solution if polished is None else polished
@@ -146,7 +152,7 @@ class Diving(GuidedSearch):
         return fractional[chosen], targets[chosen]
 
     def _step(self, columns: Ints, targets: Floats, work: float) -> Solve:
-        """Fix the variables. If that fails, try half as many, and at last the first's other side."""
+        """Fix the variables. If that fails, try half as many, and at last one's other side."""
         level = self.level
         while True:
             values = yield from self._try(columns, targets, work)
@@ -156,7 +162,7 @@ class Diving(GuidedSearch):
             if len(columns) == 1:
                 break
             columns = columns[: len(columns) // 2]
-        lower, upper = bounds_of(self.domains)
+        lower, _ = bounds_of(self.domains)
         other = targets[:1] + (1 if targets[0] <= lower[columns[0]] else -1)
         values = yield from self._try(columns, other, work)
         if values is None:

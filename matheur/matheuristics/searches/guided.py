@@ -10,7 +10,6 @@ from matheur.matheuristics.compiled.domains import (
     backtrack,
     bounds_of,
     fix_and_propagate,
-    new_domains,
     reset,
 )
 from matheur.matheuristics.compiled.walk import new_walk
@@ -19,6 +18,10 @@ from matheur.matheuristics.presolve.pool import PresolvedPool
 from matheur.matheuristics.searches.guides import FirstOrderGuide, Guide, SimplexGuide, Solve
 from matheur.matheuristics.searches.local_search import compound_moves, tight_moves
 from matheur.matheuristics.searches.resumable import ResumableSearch
+
+# The threshold for rounding up is drawn from a range this wide, which breaks cycles.
+_THRESHOLD_SPREAD = 0.2
+_ORDER_NOISE = 0.01
 
 
 class GuidedSearch(ResumableSearch):
@@ -40,7 +43,7 @@ class GuidedSearch(ResumableSearch):
         if self.rounds == 0:
             matrix = self.pool.matrix
             self.guide = FirstOrderGuide(matrix) if self.is_rough else SimplexGuide(matrix)
-            self.domains = new_domains(self.pool.inequalities)
+            self.domains = self.pool.new_domains()
         self.rounds += 1
         reset(self.domains)
         self.pass_on_bounds()
@@ -65,8 +68,8 @@ class GuidedSearch(ResumableSearch):
         model = pool.inequalities
         level = self.level
         noise = self.run.rng.random(len(values))
-        targets = np.floor(values + 0.4 + 0.2 * noise)
-        doubt = np.abs(values - targets) + 0.01 * noise
+        targets = np.floor(values + 0.5 + _THRESHOLD_SPREAD * (noise - 0.5))
+        doubt = np.abs(values - targets) + _ORDER_NOISE * noise
         # A choice settles more than the refusal of one.
         order = _sorted(pool.integers, doubt + (targets <= model.lower))
         followers = np.flatnonzero(pool.matrix.integer & ~pool.mask(pool.integers))

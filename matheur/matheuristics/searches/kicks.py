@@ -93,7 +93,7 @@ class Kicks(ResumableSearch):
         """The best solution nearby in which some variables have other values."""
         pool = self.pool
         rng = self.run.rng
-        operator = self._operators[rng.integers(len(self._operators))]
+        operator = self._operators[int(rng.integers(len(self._operators)))]
         step = operator.next_step(pool, values, self._statistics[operator.name].size, self.run)
         sub_mip = operator.neighbourhood.propose(step)
         reduction = None if sub_mip is None else compacted(sub_mip)

@@ -14,7 +14,7 @@ from matheur.matheuristics.compiled.conflict_search import (
     jump_back,
     new_dive,
 )
-from matheur.matheuristics.compiled.domains import bounds_of, new_domains, reset
+from matheur.matheuristics.compiled.domains import bounds_of, reset
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.presolve.pool import PresolvedPool
 from matheur.matheuristics.searches.resumable import ResumableSearch, Steps
@@ -43,7 +43,7 @@ class LearningDive(ResumableSearch):
     def search(self) -> Steps:
         pool = self.pool
         model = pool.inequalities
-        domains = new_domains(model)
+        domains = pool.new_domains()
         followers = np.flatnonzero(model.whole & ~pool.mask(pool.integers))
         dive = new_dive(domains, self._order(), followers, self._targets())
         self._is_exhausted = not reset(domains)

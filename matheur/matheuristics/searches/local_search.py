@@ -24,21 +24,27 @@ _PATIENCE_GROWTH = 1.3
 # A walk that is still gaining offers its best solution after this many slices.
 _SLICES_PER_OFFER = 4
 
+_PLAIN_JUMPS = Style(sample=25, longest_chain=0, forces_moves=True, growth=1.0, cost_pressure=0.3)
+_PLAIN_CHAINS = Style(sample=25, longest_chain=4, forces_moves=False, growth=1.0, cost_pressure=1.0)
+_CHAIN_LENGTHS = (3, 4, 6, 10)
+_WIDE = Sampling(violated_rows=10, moves_per_row=100, cost_moves=50, presses_cost=True)
+_NARROW = Sampling(violated_rows=3, moves_per_row=30, cost_moves=10, presses_cost=True)
+
 
 def jumps(model: Inequalities, rng: np.random.Generator, is_first: bool) -> Advance:
-    return _jumping(model, Style(25, 0, True, 1.0, 0.3) if is_first else _drawn_style(rng, 0))
+    return _jumping(model, _PLAIN_JUMPS if is_first else _drawn_style(rng, 0))
 
 
 def compound_moves(model: Inequalities, rng: np.random.Generator, is_first: bool) -> Advance:
-    chain = int(rng.choice([3, 4, 6, 10]))
-    return _jumping(model, Style(25, 4, False, 1.0, 1.0) if is_first else _drawn_style(rng, chain))
+    chain = int(rng.choice(_CHAIN_LENGTHS))
+    return _jumping(model, _PLAIN_CHAINS if is_first else _drawn_style(rng, chain))
 
 
 def tight_moves(model: Inequalities, rng: np.random.Generator, is_first: bool) -> Advance:
     costly = np.flatnonzero(model.cost)
     presses_cost = is_first or bool(rng.random() < 0.5)
     is_wide = is_first or rng.random() < 0.5
-    sampling = Sampling(10, 100, 50, presses_cost) if is_wide else Sampling(3, 30, 10, presses_cost)
+    sampling = (_WIDE if is_wide else _NARROW)._replace(presses_cost=presses_cost)
     return lambda walk, work: tight_move_search(model, walk, costly, sampling, work)
 
 
@@ -58,7 +64,7 @@ def _jumping(model: Inequalities, style: Style) -> Advance:
 
 
 class LocalSearch(ResumableSearch):
-    """Walks of one method, each with new weights and, unless the last one gained, a new style.
+    """Walks of one method, each with new weights and a new style.
 
     A walk starts from the current solution, and moves to any better one that others find. While
     there is none, it starts from a near miss, or with each variable as near to 0 as it may be.

@@ -22,7 +22,11 @@ _MAX_ROUNDS = 100
 _SOLVE_SHARE = 0.1
 # After a cycle, between these numbers of the most doubtful roundings are turned.
 _FLIPS = (10, 30)
+_FLIP_NOISE = 0.1
 _ROUNDS_PER_REPAIR = 8
+# A value counts as whole within this distance.
+_WHOLE = 0.01
+_NUDGE = 0.1
 
 
 class Pump(GuidedSearch):
@@ -46,7 +50,7 @@ class Pump(GuidedSearch):
             if values is None:
                 return
             rounding = self.rounding_of(values)
-            is_whole = np.allclose(rounding[matrix.integer], values[matrix.integer], atol=0.01)
+            is_whole = np.allclose(rounding[matrix.integer], values[matrix.integer], atol=_WHOLE)
             is_due = is_whole or turn % _ROUNDS_PER_REPAIR == _ROUNDS_PER_REPAIR - 1
             if is_due and (yield from self.repair(rounding, 1)) is not None:
                 return
@@ -59,16 +63,18 @@ class Pump(GuidedSearch):
     def _flipped(self, rounding: Floats, values: Floats) -> Floats:
         columns = self.pool.integers
         rng = self.run.rng
-        doubt = np.abs(values - rounding)[columns] + 0.1 * rng.random(len(columns))
+        doubt = np.abs(values - rounding)[columns] + _FLIP_NOISE * rng.random(len(columns))
         turned = columns[np.argsort(-doubt)[: rng.integers(*_FLIPS)]]
         at_lower = rounding <= self.pool.matrix.lower
         step = np.where((values > rounding) | at_lower, 1.0, -1.0)
         return np.where(self.pool.mask(turned), rounding + step, rounding)
 
     def _distance_from(self, rounding: Floats, values: Floats) -> Floats:
-        """The slope of the distance. Between its bounds, a variable is only pushed the right way."""
+        """The slope of the distance. Between its bounds, a variable only gets a nudge."""
         matrix = self.pool.matrix
-        inside = np.where(np.abs(values - rounding) > 0.01, 0.1 * np.sign(values - rounding), 0.0)
+        inside = np.where(
+            np.abs(values - rounding) > _WHOLE, _NUDGE * np.sign(values - rounding), 0.0
+        )
         # Without a bound to stop at, the push might make the LP unbounded.
         inside[np.isinf(np.where(inside > 0, matrix.lower, matrix.upper))] = 0.0
         slope = np.select([rounding <= matrix.lower, rounding >= matrix.upper], [1.0, -1.0], inside)

@@ -14,6 +14,7 @@ from matheur.matheuristics.sub_mip import completion
 WORK_PER_SECOND = 4e8
 # The work between two looks at the clock.
 _SLICE_WORK = 8_000_000
+_MIN_SLICE_PASSES = 20
 
 # A search yields the work that it has done since it last yielded.
 Steps = Iterator[float]
@@ -61,7 +62,7 @@ class ResumableSearch:
     @property
     def slice_work(self) -> int:
         """Enough to repay a kernel's first pass over the matrix."""
-        return max(_SLICE_WORK, 20 * self.pool.matrix.rows.nnz)
+        return max(_SLICE_WORK, _MIN_SLICE_PASSES * self.pool.matrix.rows.nnz)
 
     def offer(self, values: Floats) -> Floats | None:
         """Offer a point with whole integer values. An LP sets the continuous ones afresh."""

@@ -1,4 +1,4 @@
-"""HiGHS's simplex method in this process, on an LP whose bounds and costs change. For heuristics."""
+"""HiGHS's simplex method in this process, on an LP whose bounds and costs change."""
 
 import highspy
 import numpy as np
