@@ -59,7 +59,10 @@ class Params:
     # --- Sharing a thread between the full MIP and the operators (time_sharing.py) ---
 
     # Seconds of operators for each second of the full MIP, once a proof is out of reach.
-    primal_ratio: float = 5.0
+    primal_ratio: float = 4.0
+    # The same after a pause in which the best cost fell by this share or more in each second.
+    primal_ratio_while_gaining: float = 12.0
+    quick_gain: float = 0.002
     # The same for each second of a slow LP.
     primal_ratio_beside_lp: float = 0.25
     # The same while a proof is in reach.

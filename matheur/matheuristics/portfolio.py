@@ -96,7 +96,7 @@ class Portfolio:
             sub_mips.append(_OnOriginal(pool, operator) if neighbourhood.needs_model else operator)
             if not neighbourhood.needs_model and neighbourhood.name not in _NOT_QUICK:
                 quick.append(QuickSubMipOperator(neighbourhood, view, "branching", by_branching))
-            if neighbourhood.name in _BY_LEARNING and pool.inequalities.whole.all():
+            if neighbourhood.name in _BY_LEARNING and pool.grid[0].whole.all():
                 learning.append(QuickSubMipOperator(neighbourhood, view, "learning", by_learning))
         chosen = [search for name, search in searches.items() if name in choice.searches]
         traits = {search.name: _traits_of(search) for search in chosen}

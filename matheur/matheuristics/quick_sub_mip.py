@@ -20,6 +20,7 @@ from matheur.matheuristics.compiled.inequalities import inequalities_of
 from matheur.matheuristics.neighbourhoods.neighbourhood import Neighbourhood
 from matheur.matheuristics.operators import Attempt, Size
 from matheur.matheuristics.pool import Pool
+from matheur.matheuristics.presolve.grid import on_grid
 from matheur.matheuristics.presolve.roles import decisions
 from matheur.matheuristics.presolve.rounds import compacted
 from matheur.matheuristics.searches.resumable import WORK_PER_SECOND
@@ -54,11 +55,12 @@ def by_branching(matrix: Matrix, start: Floats, work: int, rng: np.random.Genera
 
 
 def by_learning(matrix: Matrix, start: Floats, work: int, rng: np.random.Generator) -> Search:
-    """Conflict-driven search, for a matrix whose variables are all whole.
+    """Conflict-driven search, for a matrix whose variables are all whole or on a grid.
 
     It is far quicker than branching where the LP is weak, as in scheduling.
     """
-    model = inequalities_of(matrix)
+    gridded, unit = on_grid(matrix)
+    model = inequalities_of(gridded)
     if not model.whole.all():
         return Search(None, False, 0)
     is_decision = decisions(matrix)
@@ -69,11 +71,13 @@ def by_learning(matrix: Matrix, start: Floats, work: int, rng: np.random.Generat
     best = None
     ending = LEAF
     while ending == LEAF:
-        if not aim_under(model, domains, dive, np.round(start) if best is None else best, order):
+        if not aim_under(
+            model, domains, dive, start / unit if best is None else best / unit, order
+        ):
             return Search(best, True, int(counts["work"]))
         ending = conflict_search(domains, dive, int(work - counts["work"]), False, _RESTART_UNIT)
         if ending == LEAF:
-            best = bounds_of(domains)[0]
+            best = bounds_of(domains)[0] * unit
             counts["work"] += _LEAF_WORK
     return Search(best, ending == EXHAUSTED, int(counts["work"]))
 

@@ -18,7 +18,8 @@ class TimeSharing:
     """The operators' time budget: each slice of the full MIP earns them a multiple of its length.
 
     The multiple is small while a proof is in reach, so that an easy model takes little longer than
-    with HiGHS alone. Once it is not, better solutions are all that can be had, and it is large.
+    with HiGHS alone. Once it is not, better solutions are all that can be had, and it is large:
+    most of all while they come quickly, since the full MIP prunes more with a better one.
     """
 
     def __init__(self, pool: Pool) -> None:
@@ -26,6 +27,8 @@ class TimeSharing:
         self._is_warm = False
         self._history: list[_Sample] = []
         self._overrun = 0.0
+        # The time and the best cost at the beginning of the last pause.
+        self._last_pause = (0.0, math.inf)
 
     def is_warming_up(self, run: Run) -> bool:
         """Whether the full MIP has run so briefly that the model may yet turn out to be easy."""
@@ -39,7 +42,9 @@ class TimeSharing:
         """The operators' seconds after a slice of this length. Negative after a long overrun."""
         earlier = self._history[-1].mip_seconds if self._history else 0.0
         self._history.append(_Sample(earlier + mip_seconds, self._pool.bound))
-        return self._primal_ratio(run) * mip_seconds - self._overrun
+        ratio = self._primal_ratio(run)
+        self._last_pause = (run.elapsed, self._pool.best_cost)
+        return ratio * mip_seconds - self._overrun
 
     def end_pause(self, seconds_left: float) -> None:
         """An overrun is charged to the next pause. Time that was not used is not saved up."""
@@ -47,9 +52,12 @@ class TimeSharing:
 
     def _primal_ratio(self, run: Run) -> float:
         params = self._pool.params
-        if not self._proof_in_reach(run):
-            return params.primal_ratio
-        return params.primal_ratio_near_proof
+        if self._proof_in_reach(run):
+            return params.primal_ratio_near_proof
+        then, cost_then = self._last_pause
+        cost = self._pool.best_cost
+        is_gaining = cost_then - cost > params.quick_gain * abs(cost) * (run.elapsed - then)
+        return params.primal_ratio_while_gaining if is_gaining else params.primal_ratio
 
     def _proof_in_reach(self, run: Run) -> bool:
         pool = self._pool

@@ -102,9 +102,11 @@ def test_no_sub_mip_passes_its_bound_off_as_global(program, name):
     assert sign * result.objective <= sign * (worst @ program.cost + program.constant)
 
 
-@pytest.mark.parametrize("name", [name for name in GENERIC if name != "crossover"])
+@pytest.mark.parametrize(
+    "name", [name for name in GENERIC if name not in ("crossover", "critical", "blocks")]
+)
 def test_each_neighbourhood_can_improve(name):
-    """Crossover needs two solutions, and has its own test."""
+    """The others need two solutions, or continuous variables, and have their own tests."""
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(40), within=pyo.Binary, initialize={j: int(j < 6) for j in range(40)})
     model.room = pyo.Constraint(expr=sum(model.x.values()) <= 9.5)

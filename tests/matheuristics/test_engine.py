@@ -127,7 +127,7 @@ def test_starts_take_turns_with_twice_the_time_in_each_round():
 
 @pytest.mark.parametrize(
     ("bounds", "ratio"),
-    [([-9000], 0.4), ([-9000] * 4, 5.0), ([-9000, -8000, -7000, -6000], 0.4), ([-9.001] * 4, 0.4)],
+    [([-9000], 0.4), ([-9000] * 4, 4.0), ([-9000, -8000, -7000, -6000], 0.4), ([-9.001] * 4, 0.4)],
     ids=["warm-up", "stuck", "rising", "tiny gap"],
 )
 def test_operators_get_more_time_once_a_proof_is_out_of_reach(bounds, ratio):

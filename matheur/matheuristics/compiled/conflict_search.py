@@ -77,7 +77,7 @@ def aim_under(
 ) -> bool:
     """Look for a cheaper solution than this, and near it. False if there seems to be none."""
     jump_back(domains, dive, 0, False)
-    dive.targets[decisions] = solution[decisions]
+    dive.targets[decisions] = np.round(solution[decisions])
     domains.side[-1] = target_under(model, float((model.cost * solution).sum()))
     dive.clauses.counts["changes_seen"] = 0
     return reset(domains)

@@ -10,6 +10,7 @@ from matheur.core.run import Run
 from matheur.matheuristics.compiled.domains import Domains, copy_of, new_domains
 from matheur.matheuristics.compiled.inequalities import Inequalities, inequalities_of
 from matheur.matheuristics.pool import Pool
+from matheur.matheuristics.presolve.grid import on_grid
 from matheur.matheuristics.presolve.reduction import Reduction
 from matheur.matheuristics.presolve.roles import decisions
 from matheur.mip.driver import Callbacks, Outcome
@@ -37,6 +38,12 @@ class PresolvedPool(Pool):
     def blocks(self) -> Ints:
         """Those of the original, since substitution has taken some equations away."""
         return self.original.blocks[self.reduction.kept]
+
+    @cached_property
+    def grid(self) -> tuple[Inequalities, Floats]:
+        """The inequalities with continuous variables on a grid, and each column's unit."""
+        matrix, unit = on_grid(self.matrix)
+        return self.inequalities if matrix is self.matrix else inequalities_of(matrix), unit
 
     @cached_property
     def _unused_domains(self) -> Domains:

@@ -14,8 +14,9 @@ from matheur.matheuristics.presolve.reduction import CANCELLED, Reduction, witho
 from matheur.mip.matrix import Entries, Matrix
 from matheur.mip.numerics.sums import is_integer, sum_by
 
-# A substitution may add this many entries to the matrix.
-_MAX_FILL = 0
+# A substitution may add no entries to the matrix, unless it is of a total of binaries that stands
+# in at most this many rows.
+_MAX_ROWS_OF_TOTAL = 4
 # A pivot is at least this share of the largest coefficient of its row, unless it is a slack.
 _MIN_PIVOT = 1e-3
 
@@ -79,7 +80,9 @@ def _candidates(matrix: Matrix) -> Entries:
     # One binary of a longer equation is a choice like the others, and is better left among them.
     keeps_choices = ~is_binary | (in_row == 2)
     keeps_integrality = ~matrix.integer[column] | _follows_as_integer(matrix, entries)
-    usable = (fill <= _MAX_FILL) & is_stable & keeps_choices & keeps_integrality
+    binaries = sum_by(row, is_binary.astype(float), matrix.num_rows)[row]
+    is_total = (binaries == in_row - 1) & ~is_binary & (in_column <= _MAX_ROWS_OF_TOTAL)
+    usable = ((fill <= 0) | is_total) & is_stable & keeps_choices & keeps_integrality
     order = np.lexsort((is_binary[usable], matrix.integer[column[usable]], fill[usable]))
     return Entries(row[usable][order], column[usable][order], value[usable][order])
 

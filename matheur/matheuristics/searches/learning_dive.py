@@ -6,6 +6,7 @@ from matheur.core.arrays import Floats, Ints
 from matheur.matheuristics.compiled.clauses import forget
 from matheur.matheuristics.compiled.conflict_search import (
     CROWDED,
+    EXHAUSTED,
     LEAF,
     OUT_OF_WORK,
     aim_under,
@@ -14,7 +15,8 @@ from matheur.matheuristics.compiled.conflict_search import (
     jump_back,
     new_dive,
 )
-from matheur.matheuristics.compiled.domains import bounds_of, reset
+from matheur.matheuristics.compiled.domains import bounds_of, new_domains, reset
+from matheur.matheuristics.compiled.inequalities import Inequalities
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.presolve.pool import PresolvedPool
 from matheur.matheuristics.searches.resumable import ResumableSearch, Steps
@@ -35,48 +37,52 @@ class LearningDive(ResumableSearch):
         self._is_exhausted = False
 
     def ready(self, pool: Pool) -> bool:
+        if pool.best is None:
+            return True
         # Propagation sees too little of continuous costs to improve on them.
-        model = self.pool.inequalities
-        can_improve = bool(model.whole[model.cost != 0].all())
-        return not self._is_exhausted and (pool.best is None or can_improve)
+        model, _ = self.pool.grid
+        return not self._is_exhausted and bool(model.whole[model.cost != 0].all())
 
     def search(self) -> Steps:
         pool = self.pool
-        model = pool.inequalities
-        domains = pool.new_domains()
+        # A first solution is sought without the grid, which might exclude them all.
+        is_first = pool.best is None
+        model, unit = (pool.inequalities, np.ones(pool.matrix.num_cols)) if is_first else pool.grid
+        domains = pool.new_domains() if model is pool.inequalities else new_domains(model)
         followers = np.flatnonzero(model.whole & ~pool.mask(pool.integers))
-        dive = new_dive(domains, self._order(), followers, self._targets())
-        self._is_exhausted = not reset(domains)
+        dive = new_dive(domains, self._order(), followers, self._targets(model))
         followed = None
         idle = 0
-        while not self._is_exhausted:
+        patience = _FIRST_PATIENCE
+        ending = OUT_OF_WORK if reset(domains) else EXHAUSTED
+        while ending in (OUT_OF_WORK, CROWDED) or (ending == LEAF and pool.best is not followed):
             best = pool.best
+            if best is not None and is_first and model is not pool.grid[0]:
+                break
             if best is not None and best is not followed:
                 followed = best
-                if not aim_under(model, domains, dive, best, pool.integers):
-                    self._is_exhausted = True
+                if not aim_under(model, domains, dive, best / unit, pool.integers):
+                    ending = EXHAUSTED
                     break
-            unit = _RESTART_UNITS[self._rounds % len(_RESTART_UNITS)]
+            restart_unit = _RESTART_UNITS[self._rounds % len(_RESTART_UNITS)]
             before = domains.counts[0]["work"]
-            ending = conflict_search(domains, dive, self.slice_work, best is None, unit)
+            ending = conflict_search(domains, dive, self.slice_work, best is None, restart_unit)
             idle += 1
             if ending == LEAF:
                 idle = 0
-                self.offer(bounds_of(domains)[0])
-            yield float(domains.counts[0]["work"] - before + pool.matrix.rows.nnz)
-            if ending == CROWDED:
+                self.offer(bounds_of(domains)[0] * unit)
+            elif ending == CROWDED:
                 jump_back(domains, dive, 0, best is None)
                 forget(dive.clauses)
-            elif ending != OUT_OF_WORK and pool.best is best:
-                # The LP has refused its leaf, or it has no choice left.
-                self._is_exhausted = best is not None and ending != LEAF
-                break
-            if idle > _FIRST_PATIENCE * _PATIENCE_GROWTH**self._rounds:
+            yield float(domains.counts[0]["work"] - before + pool.matrix.rows.nnz)
+            if idle > patience:
                 idle = 0
+                patience *= _PATIENCE_GROWTH
                 self._rounds += 1
                 jump_back(domains, dive, 0, False)
                 if best is None:
-                    dive.targets[:] = self._targets()
+                    dive.targets[:] = self._targets(model)
+        self._is_exhausted = ending == EXHAUSTED and not is_first
         self._rounds += 1
 
     def _order(self) -> Ints:
@@ -88,10 +94,9 @@ class LearningDive(ResumableSearch):
         is_wide = model.upper[columns] - model.lower[columns] > 1
         return columns[np.argsort(is_wide, kind="stable")]
 
-    def _targets(self) -> Floats:
+    def _targets(self, model: Inequalities) -> Floats:
         """In turn: the cheaper bounds, 1 for binaries, and a rounding of the LP or a near miss."""
         pool = self.pool
-        model = pool.inequalities
         targets = cheapest_values(model)
         columns = pool.integers
         turn = self._rounds % 4
