@@ -65,6 +65,8 @@ class Params:
     quick_gain: float = 0.002
     # The same for each second of a slow LP.
     primal_ratio_beside_lp: float = 0.25
+    # And while there is no solution yet.
+    start_ratio_beside_lp: float = 1.0
     # The same while a proof is in reach.
     primal_ratio_near_proof: float = 0.4
     # With more non-zeros than this, the full MIP starts only once the LP is solved, which it would
@@ -94,6 +96,8 @@ class Params:
     # at its family's for this many. So one that has never gained still gets turns.
     family_prior: float = 1.5
     prior_effort: float = 0.7
+    # That rate is scaled by the operator's own over the whole search, up to this.
+    max_record: float = 3.0
     # The exponent of the reward rate. Above 1 it favours the best operator more than in proportion.
     greediness: float = 2.0
     # The weight of the newest value in the moving average of a call's effort.

@@ -21,8 +21,9 @@ from matheur.mip.view import ModelView
 if TYPE_CHECKING:
     from matheur.matheuristics.portfolio import Portfolio
 
-# The LP waits for this many calls of operators, which mostly give a good solution sooner.
-_CALLS_BEFORE_LP = 2
+# The LP waits for a few calls of operators, which mostly give a solution sooner.
+_MIN_CALLS_BEFORE_LP = 2
+_MAX_CALLS_BEFORE_LP = 8
 
 
 class PrimalSide:
@@ -69,11 +70,17 @@ class PrimalSide:
             return self._try_a_start(run) if pool.best is None else worker.step()
 
         def lend(lp_seconds: float) -> None:
-            end = run.elapsed + pool.params.primal_ratio_beside_lp * lp_seconds
+            params = pool.params
+            ratio = (
+                params.primal_ratio_beside_lp if pool.solutions else params.start_ratio_beside_lp
+            )
+            end = run.elapsed + ratio * lp_seconds
             while run.elapsed < end and step():
                 pass
 
-        for _ in range(_CALLS_BEFORE_LP):
+        for calls in range(_MAX_CALLS_BEFORE_LP):
+            if calls >= _MIN_CALLS_BEFORE_LP and pool.solutions:
+                break
             yield step()
         if self._lp_claim.acquire(blocking=False):
             solve_by_simplex(pool, run)

@@ -9,6 +9,7 @@ import math
 
 from matheur.core.gap import sign_of
 from matheur.core.run import Run
+from matheur.matheuristics.compiled.inequalities import cost_step
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.solves import OnPause, Options, solve
 from matheur.mip.driver import Callbacks, Outcome
@@ -17,6 +18,8 @@ from matheur.mip.numerics.duals import dual_bound
 from matheur.mip.numerics.magnitudes import doubt_about_costs
 from matheur.mip.numerics.objective import weakened_bound
 
+# A bound is rounded up to the next possible objective only if it is this clearly past the last.
+_ROUNDING_MARGIN = 1e-5
 _ROUGH = "rough"
 _INTERIOR_POINT = {"solver": "ipm"}
 
@@ -88,9 +91,16 @@ def _solve_exactly(
 def _offer_bound(pool: Pool, bound: float) -> None:
     if not math.isfinite(bound):
         return
-    if doubt_about_costs(pool.matrix):
+    matrix = pool.matrix
+    sign = sign_of(matrix.sense)
+    if doubt_about_costs(matrix):
         # Beside a huge penalty, a bound within the optimal gap would end the run before the
         # ordinary costs are minimised.
-        sign = sign_of(pool.matrix.sense)
         bound = sign * weakened_bound(sign * bound)
+    elif step := cost_step(matrix.cost, matrix.integer):
+        # Every solution's objective is the offset and a whole number of steps.
+        steps = sign * (bound - matrix.offset) / step
+        margin = _ROUNDING_MARGIN * (1 + abs(steps) + abs(matrix.offset) / step)
+        rounded = sign * matrix.offset + step * math.ceil(steps - margin)
+        bound = sign * max(sign * bound, rounded)
     pool.offer_bound(bound)

@@ -201,7 +201,7 @@ class AdaptiveSelector:
         estimates = self._estimates[operator.name]
         seconds = self.seconds
         family = self._families[estimates.traits.family].rate(1.0, params.family_prior * seconds)
-        record = min(1.0, estimates.overall.rate(1.0, seconds))
+        record = min(params.max_record, estimates.overall.rate(1.0, seconds))
         rate = estimates.recent.rate(math.sqrt(family * record), params.prior_effort * seconds)
         # Dividing by the length of a call shares out time, and not calls.
         call_length = max(estimates.mean_effort, params.min_effort * seconds)

@@ -15,7 +15,7 @@ from matheur.matheuristics.compiled.domains import bounds_of, fix_and_propagate,
 from matheur.matheuristics.compiled.inequalities import inequalities_of
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.quick_sub_mip import by_learning
-from matheur.matheuristics.relaxation import solve_roughly
+from matheur.matheuristics.relaxation import solve_by_simplex, solve_roughly
 from matheur.matheuristics.searches.guides import FirstOrderGuide
 from matheur.mip.driver import Callbacks
 from matheur.mip.matrix import Matrix
@@ -117,3 +117,34 @@ def test_the_rough_bound_of_a_maximum_lies_above_it():
     solve_roughly(pool, blank_run(time_limit=60), 0.001)
     assert len(bounds) == 1
     assert bounds[0] >= 17 - 1e-9
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_lp_bound_is_rounded_to_a_possible_objective_and_no_further(sign):
+    rounded = 0
+    for seed in range(ROUNDS):
+        matrix, _ = tiny_matrix(seed)
+        matrix = replace(matrix, cost=2 * matrix.cost, offset=0.5)
+        stated = (
+            replace(matrix, cost=-matrix.cost, offset=-0.5, sense="max") if sign < 0 else matrix
+        )
+        pool = Pool(stated, Callbacks())
+        solve_by_simplex(pool, blank_run())
+        assert lp_optimum(matrix) - 1e-6 <= pool.bound <= optimum(matrix), seed
+        rounded += pool.bound > lp_optimum(matrix) + 0.01
+    assert rounded
+
+
+def test_conflict_search_orders_tasks_of_fractional_length():
+    """The short task goes first, and the two end at 0.37 and 1.62."""
+    matrix = Matrix(
+        cost=np.array([0.0, 1, 1]),
+        lower=np.array([0, 1.25, 0.37]),
+        upper=np.array([1, np.inf, np.inf]),
+        integer=np.array([True, False, False]),
+        rows=sparse.csr_array([[-10.0, -1, 1], [10, 1, -1]]),
+        row_lower=np.array([0.37 - 10, 1.25]),
+        row_upper=np.full(2, np.inf),
+    )
+    search = by_learning(matrix, np.array([1, 1.25, 1.62]), WORK, np.random.default_rng(0))
+    assert search.values.tolist() == pytest.approx([0, 1.62, 0.37], abs=1e-4)

@@ -80,6 +80,18 @@ def test_no_operator_fails_or_passes_the_optimum_on_mixed_magnitudes(kind):
         assert original.best_cost >= least or original.best_cost == pytest.approx(least), seed
 
 
+def test_every_start_copes_with_a_model_that_presolve_settles():
+    matrix = knapsack(capacity=99)
+    run = blank_run()
+    original = Pool(matrix, Callbacks())
+    solve_relaxation(original, run)
+    view = ModelView(matrix)
+    portfolio = Portfolio(original, view, Choice(None, view), [], {}, 0.01, run)
+    for operator in list(portfolio.start_selector.choose(run.rng)):
+        operator.apply(portfolio.pool, None, Size(1.0, 0.01), run)
+    assert (portfolio.pool.matrix.num_cols, original.best_cost) == (0, -12)
+
+
 def test_the_same_seed_gives_the_same_search():
     matrix, _ = market_split()
 

@@ -34,9 +34,8 @@ _MAX_STEPS_LEFT = 1000
 _NOISE = 0.1
 # Beyond this relative gap, the LP counts as weak.
 _WEAK_GAP = 0.35
-# About twice this many of a dive's LP solutions are kept for the sub-MIP, which gets these calls.
+# About twice this many of a dive's LP solutions are kept for the sub-MIP.
 _PATH_LENGTH = 20
-_POLISH_CALLS = 2
 # The share of them that it takes at first, and the factor by which that follows its ending.
 _FIRST_POLISHED_SHARE = 0.7
 _POLISH_STEP = 1.5
@@ -70,7 +69,8 @@ class Diving(GuidedSearch):
             solution = None
             if self.pool.cost(path[-1]) < self.pool.best_cost:
                 solution = yield from self.repair(self.rounding_of(path[-1]), _REPAIR_SLICES)
-            solution = yield from self._polish(path, solution)
+            if solution is not None or self.pool.best is None:
+                solution = yield from self._polish(path, solution)
             if solution is not None:
                 self.pool.outsiders.append(solution)
         self._finished += 1
@@ -114,7 +114,7 @@ class Diving(GuidedSearch):
             lower=np.where(is_decision, np.floor(np.min(seen, axis=0) + margin), matrix.lower),
             upper=np.where(is_decision, np.ceil(np.max(seen, axis=0) - margin), matrix.upper),
         )
-        seconds = _POLISH_CALLS * self.seconds
+        seconds = self.seconds
         outcome = solve_compact(pool, sub_mip, self.run, seconds, solution)
         is_solved = outcome.status in ("optimal", "infeasible")
         self._polished_share = min(

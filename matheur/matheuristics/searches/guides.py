@@ -37,7 +37,7 @@ class SimplexGuide:
         self._lp = WarmLp(matrix)
         self.set_bounds = self._lp.set_bounds
         self.set_cost = self._lp.set_cost
-        self._iteration_work = _WORK_PER_LINE * (matrix.num_rows + matrix.num_cols)
+        self._iteration_work = _WORK_PER_LINE * (1 + matrix.num_rows + matrix.num_cols)
 
     def solve(self, work: float) -> Solve:
         status = "limit"
@@ -53,7 +53,7 @@ class FirstOrderGuide:
         self.lp = FirstOrderLp(matrix)
         self.set_bounds = self.lp.set_bounds
         self.set_cost = self.lp.set_cost
-        self._iteration_work = matrix.rows.nnz // 2 + 2 * (matrix.num_rows + matrix.num_cols)
+        self._iteration_work = matrix.rows.nnz // 2 + 2 * (1 + matrix.num_rows + matrix.num_cols)
 
     def solve(self, work: float) -> Solve:
         period = _FIRST_PERIOD

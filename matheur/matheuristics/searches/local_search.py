@@ -19,7 +19,7 @@ Advance = Callable[[Walk, int], None]
 Method = Callable[[Inequalities, np.random.Generator, bool], Advance]
 
 # A walk ends after this many slices without a gain. Each one that ends so gives the next more.
-_FIRST_PATIENCE = 8.0
+_FIRST_PATIENCE = 20.0
 _PATIENCE_GROWTH = 1.3
 # A walk that is still gaining offers its best solution after this many slices.
 _SLICES_PER_OFFER = 4
@@ -106,8 +106,8 @@ class LocalSearch(ResumableSearch):
                 offered = totals["solutions"]
                 self.offer(walk.best.copy())
             yield self.slice_work
-        if pool.best is None and self.offer(walk.best.copy()) is None:
-            pool.near_misses.append(walk.best.copy())
+            if idle == 1 and pool.best is None and self.offer(walk.best.copy()) is None:
+                pool.near_misses.append(walk.best.copy())
 
     def _origin(self, is_free: bool) -> Floats:
         pool = self.pool
