@@ -25,9 +25,9 @@ def improve(
     output: options.ResultPath = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Search your own model with MIP neighbourhoods.
+    """Search your own model with heuristics, beside HiGHS for a bound.
 
-    Settings: driver, neighbourhoods, sub_time_limit.
+    Settings: driver, neighbourhoods, start, sub_time_limit.
     """
     from matheur.matheuristics.engine import SEARCH_SETTINGS
 

@@ -112,6 +112,7 @@ def search_matrix(
         if plan.start is not None:
             repair(pool, plan.start, run, plan.params.repair_seconds(engine.call_seconds, run))
         engine.search(part)
+        engine.note_unused(run)
     finally:
         statistics = run.statistics
         statistics["neighbourhoods"] = {
@@ -171,10 +172,18 @@ class _Engine:
             stages = len(stages_of(self.pool, groups, width))
             seconds = budget / stages if run.timed else self.call_seconds
         found = relax_and_fix(self.pool, run.part(seconds=2 * budget), seconds, groups, width)
-        if found is None:
-            run.note("relax-and-fix reached no solution, so the search went on without it")
-        else:
+        if found is not None:
             run.statistics["relax_and_fix"] = self.pool.matrix.objective(found)
+        elif not run.stopped:
+            run.note("relax-and-fix reached no solution")
+
+    def note_unused(self, run: Run) -> None:
+        """Name what the user has listed, but the search has never applied."""
+        if self._is_proven or self.pool.best is None or "neighbourhoods" not in run.settings:
+            return
+        used = {name.split(" (")[0] for name, totals in self.statistics.items() if totals.calls}
+        if unused := [name for name in self.choice.named if name.split(" (")[0] not in used]:
+            run.note(f"never applied, for lack of a turn or of a move: {', '.join(unused)}")
 
     # --- The drivers ---
 

@@ -2,14 +2,16 @@
 
 The simplex method is tried briefly. Where that is too slow, a first-order method gives a rough
 answer at once, and an interior-point method mostly gives the exact one several times sooner.
-Every bound is computed from duals, in a way that holds however inexact they are.
+Every bound is computed from duals (`mip/numerics/duals.py`).
 """
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from matheur.core.gap import sign_of
 from matheur.core.run import Run
-from matheur.matheuristics.compiled.inequalities import cost_step
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.solves import OnPause, Options, solve
 from matheur.mip.driver import Callbacks, Outcome
@@ -17,9 +19,8 @@ from matheur.mip.linear import solve_linear
 from matheur.mip.numerics.duals import dual_bound
 from matheur.mip.numerics.magnitudes import doubt_about_costs
 from matheur.mip.numerics.objective import weakened_bound
+from matheur.mip.numerics.propagation import Propagator
 
-# A bound is rounded up to the next possible objective only if it is this clearly past the last.
-_ROUNDING_MARGIN = 1e-5
 _ROUGH = "rough"
 _INTERIOR_POINT = {"solver": "ipm"}
 
@@ -62,8 +63,13 @@ def solve_roughly(pool: Pool, run: Run, share: float) -> None:
             break
     sign = sign_of(pool.matrix.sense)
     duals = guide.lp.duals
+    # A reduced cost of the wrong sign is harmless only against a finite bound.
+    is_open = np.isinf(matrix.lower).any() or np.isinf(matrix.upper).any()
+    box = Propagator(matrix, math.inf).propagate(matrix.lower, matrix.upper) if is_open else None
+    boxed = matrix if box is None else replace(matrix, lower=box.lower, upper=box.upper)
     # After few iterations, no duals at all may give the better bound.
-    _offer_bound(pool, sign * max(dual_bound(matrix, duals), dual_bound(matrix, 0 * duals)))
+    bounds = [dual_bound(boxed, each, strict=True) for each in (duals, np.zeros(len(duals)))]
+    _offer_bound(pool, sign * max(bounds))
     reduced_costs = sign * (matrix.cost - duals @ matrix.rows)
     pool.relaxation = Outcome(_ROUGH, guide.lp.values, reduced_costs=reduced_costs)
 
@@ -97,10 +103,4 @@ def _offer_bound(pool: Pool, bound: float) -> None:
         # Beside a huge penalty, a bound within the optimal gap would end the run before the
         # ordinary costs are minimised.
         bound = sign * weakened_bound(sign * bound)
-    elif step := cost_step(matrix.cost, matrix.integer):
-        # Every solution's objective is the offset and a whole number of steps.
-        steps = sign * (bound - matrix.offset) / step
-        margin = _ROUNDING_MARGIN * (1 + abs(steps) + abs(matrix.offset) / step)
-        rounded = sign * matrix.offset + step * math.ceil(steps - margin)
-        bound = sign * max(sign * bound, rounded)
     pool.offer_bound(bound)

@@ -15,7 +15,7 @@ from matheur.matheuristics.compiled.domains import bounds_of, fix_and_propagate,
 from matheur.matheuristics.compiled.inequalities import inequalities_of
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.quick_sub_mip import by_learning
-from matheur.matheuristics.relaxation import solve_by_simplex, solve_roughly
+from matheur.matheuristics.relaxation import solve_roughly
 from matheur.matheuristics.searches.guides import FirstOrderGuide
 from matheur.mip.driver import Callbacks
 from matheur.mip.matrix import Matrix
@@ -119,22 +119,6 @@ def test_the_rough_bound_of_a_maximum_lies_above_it():
     assert bounds[0] >= 17 - 1e-9
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_the_lp_bound_is_rounded_to_a_possible_objective_and_no_further(sign):
-    rounded = 0
-    for seed in range(ROUNDS):
-        matrix, _ = tiny_matrix(seed)
-        matrix = replace(matrix, cost=2 * matrix.cost, offset=0.5)
-        stated = (
-            replace(matrix, cost=-matrix.cost, offset=-0.5, sense="max") if sign < 0 else matrix
-        )
-        pool = Pool(stated, Callbacks())
-        solve_by_simplex(pool, blank_run())
-        assert lp_optimum(matrix) - 1e-6 <= pool.bound <= optimum(matrix), seed
-        rounded += pool.bound > lp_optimum(matrix) + 0.01
-    assert rounded
-
-
 def test_conflict_search_orders_tasks_of_fractional_length():
     """The short task goes first, and the two end at 0.37 and 1.62."""
     matrix = Matrix(
@@ -148,3 +132,20 @@ def test_conflict_search_orders_tasks_of_fractional_length():
     )
     search = by_learning(matrix, np.array([1, 1.25, 1.62]), WORK, np.random.default_rng(0))
     assert search.values.tolist() == pytest.approx([0, 1.62, 0.37], abs=1e-4)
+
+
+@pytest.mark.parametrize("big", [1e6, 1e11, 1e13])
+def test_a_rough_bound_does_not_lose_a_small_cost_beside_large_ones(big):
+    """With x ≥ y and y ≤ 1000, the cost big·x − (big + 1)·y falls to −1000."""
+    matrix = Matrix(
+        cost=np.array([big, -big - 1]),
+        lower=np.zeros(2),
+        upper=np.full(2, np.inf),
+        integer=np.ones(2, dtype=bool),
+        rows=sparse.csr_array([[1.0, -1], [0, 1]]),
+        row_lower=np.array([0, -np.inf]),
+        row_upper=np.array([np.inf, 1000]),
+    )
+    pool = Pool(matrix, Callbacks())
+    solve_roughly(pool, blank_run(time_limit=60), 0.001)
+    assert pool.bound <= -1000

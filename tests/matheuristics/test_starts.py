@@ -11,9 +11,11 @@ import matheur as mh
 from matheur.matheuristics import relax_and_fix as staged
 from matheur.matheuristics import starts
 from matheur.matheuristics.elastic import remove_violations
+from matheur.matheuristics.neighbourhoods.indices import found_groupings
 from matheur.matheuristics.operators import Size
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.relaxation import solve_relaxation
+from matheur.mip.adapters.pyomo_model import PyomoView
 from matheur.mip.driver import Callbacks
 from matheur.mip.matrix import Matrix
 from tests.mip.models import knapsack
@@ -91,6 +93,28 @@ def test_relax_and_fix_on_request_decides_a_few_values_of_the_index_at_a_time(
 def test_relax_and_fix_by_name_takes_an_index_of_the_model():
     result = mh.improve(weeks_model(), start="relax-and-fix", time_limit=60)
     assert result.statistics["relax_and_fix"] == 18
+
+
+def test_relax_and_fix_needs_variables():
+    with pytest.raises(mh.InputError, match="at least one"):
+        mh.relax_and_fix(index=1)
+
+
+def test_ranges_of_different_lengths_are_different_indices():
+    m = weeks_model()
+    m.overtime = pyo.Var(range(6), within=pyo.Binary)
+    m.limit = pyo.Constraint(expr=sum(m.overtime.values()) <= 1)
+    groupings = found_groupings(PyomoView(m))
+    assert [(one.name, len(one.groups), len(one.others)) for one in groupings] == [("0..5", 6, 0)]
+
+
+def test_a_listed_search_that_is_never_applied_is_named():
+    m = weeks_model()
+    for (machine, _), runs in m.runs.items():
+        runs.value = machine
+    listed = ["jumps", "blocks", mh.free(m.runs, index=1, count=1)]
+    result = mh.improve(m, driver="ordered", neighbourhoods=listed, time_limit=60, gap=0)
+    assert "never applied, for lack of a turn or of a move: jumps, blocks" in result.notes
 
 
 def test_a_solution_given_as_start_is_pointed_to_initial():

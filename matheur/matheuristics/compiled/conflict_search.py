@@ -27,6 +27,7 @@ from matheur.matheuristics.compiled.domains import (
     Domains,
     backtrack,
     is_fixed,
+    is_full,
     make_root,
     raise_bound,
     reset,
@@ -93,7 +94,7 @@ def conflict_search(domains: Domains, dive: Dive, work: int, saves_values: bool,
     counts = dive.counts[0]
     while domains.counts[0].work < end:
         conflict = propagate_all(domains, dive.clauses)
-        if conflict == OVERFLOW:
+        if conflict == OVERFLOW or is_full(domains):
             return STUCK
         if conflict != NONE:
             level = learn(domains, dive.clauses, dive.analysis, dive.heap, conflict)

@@ -54,9 +54,7 @@ def checked_neighbourhoods(wanted: Any) -> Any:
 def checked_start(wanted: Any) -> Any:
     if isinstance(wanted, RelaxAndFix) or (isinstance(wanted, str) and wanted == "relax-and-fix"):
         return wanted
-    raise InputError(
-        'expected "relax-and-fix" or relax_and_fix(...); a solution to start from is `initial`'
-    )
+    raise ValueError('"relax-and-fix" or relax_and_fix(...) (a solution is given as `initial`)')
 
 
 class Choice:
@@ -64,6 +62,7 @@ class Choice:
 
     def __init__(self, wanted: Any, view: ModelView) -> None:
         listed = _entries(checked_neighbourhoods("default" if wanted is None else wanted))
+        own_names = [entry for entry in listed if isinstance(entry, str)]
         self._entries: list[Any] = []
         for entry in listed:
             if isinstance(entry, str):
@@ -72,6 +71,12 @@ class Choice:
                 self._entries.append(_bound(entry, view))
         names = [entry for entry in self._entries if isinstance(entry, str)]
         self.searches = [name for name in SEARCHES if name in names]
+        # The names of what was asked for one by one.
+        self.named = [
+            entry if isinstance(entry, str) else entry.name
+            for entry in self._entries
+            if not isinstance(entry, str) or (entry in own_names and entry != "indices")
+        ]
         self._found = found_groupings(view)
         own = [entry.grouping(view) for entry in listed if isinstance(entry, ByIndex)]
         self._for_stages = own + self._found

@@ -154,6 +154,8 @@ def relax_and_fix(
     These might be a few weeks. Earlier ones are fixed, and later ones relaxed. Integer variables
     that are not listed are decided last. Without `width` there are up to eight stages.
     """
+    if not variables:
+        raise InputError("relax_and_fix needs at least one indexed variable")
     return RelaxAndFix(replace(window(*variables, index=index, width=width), name="relax_and_fix"))
 
 

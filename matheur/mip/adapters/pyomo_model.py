@@ -234,14 +234,22 @@ def _path_to(variable: Variable, model: Any) -> _Path:
     return _Path(name, index, indexed_components)
 
 
+def _name_of_set(index_set: Any) -> str:
+    """Pyomo gives one name to all sets made of a range or a list, so those go by their members."""
+    block = index_set.parent_block()
+    if block is not None and block.component(index_set.local_name) is index_set:
+        return index_set.name
+    members = list(index_set) if index_set.isfinite() else []
+    return f"{members[0]}..{members[-1]}" if members else index_set.name
+
+
 def _axes(path: _Path) -> tuple[Hashable, ...]:
-    """A key for each place of the index. A named set is the same axis wherever it is used."""
+    """A key for each place of the index. A set is the same axis wherever it is used."""
     axes: list[Hashable] = []
     for component in path.indexed_components:
         for index_set in component.index_set().subsets():
-            is_named = index_set.parent_block() is not None
-            if is_named and index_set.dimen == 1 and index_set.name not in axes:
-                axes.append(index_set.name)
+            if index_set.dimen == 1 and (name := _name_of_set(index_set)) not in axes:
+                axes.append(name)
             elif isinstance(index_set.dimen, int):
                 axes += [(path.name, len(axes) + offset) for offset in range(index_set.dimen)]
     if len(axes) != len(path.subscripts):

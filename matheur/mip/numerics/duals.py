@@ -26,16 +26,17 @@ from matheur.mip.numerics.sums import EPSILON
 _CANCELLED = 1e-11
 
 
-def dual_bound(matrix: Matrix, row_duals: Floats) -> float:
+def dual_bound(matrix: Matrix, row_duals: Floats, strict: bool = False) -> float:
     """A bound on the objective, which is infinite if these duals prove nothing.
 
     One step is not rigorous. A basic variable's reduced cost is zero only up to rounding, and times
     an infinite bound it would always give −∞. Against an infinite bound, and only there, a reduced
-    cost that has cancelled to eleven digits counts as zero.
+    cost that has cancelled to eleven digits counts as zero. Duals that come from no factorisation
+    must be `strict`, which leaves that step out.
     """
     sign = sign_of(matrix.sense)
     cost = sign * matrix.cost
-    return sign * _lagrangian_bound(matrix, cost, sign * matrix.offset, sign * row_duals)
+    return sign * _lagrangian_bound(matrix, cost, sign * matrix.offset, sign * row_duals, strict)
 
 
 def proves_infeasible(matrix: Matrix, ray: Floats) -> bool:
@@ -47,21 +48,23 @@ def proves_infeasible(matrix: Matrix, ray: Floats) -> bool:
     return any(_lagrangian_bound(matrix, no_cost, 0.0, sign * ray) > 0 for sign in (1, -1))
 
 
-def _lagrangian_bound(matrix: Matrix, cost: Floats, offset: float, duals: Floats) -> float:
+def _lagrangian_bound(
+    matrix: Matrix, cost: Floats, offset: float, duals: Floats, strict: bool = False
+) -> float:
     """The right-hand side of the inequality above, for minimising `cost`."""
     sides = np.where(duals > 0, matrix.row_lower, matrix.row_upper)
     # Any multipliers will do, so one whose sign asks for a missing side is replaced by zero.
     usable = np.isfinite(sides) & np.isfinite(duals)
     duals = np.where(usable, duals, 0.0)
     row_terms = duals[usable] * sides[usable]
-    terms = np.concatenate([row_terms, _column_terms(matrix, cost, duals)])
+    terms = np.concatenate([row_terms, _column_terms(matrix, cost, duals, strict)])
     if not np.isfinite(terms).all():
         return -math.inf
     rounding = 2 * EPSILON * float(np.abs(terms).sum())
     return math.fsum([offset, *terms.tolist()]) - rounding
 
 
-def _column_terms(matrix: Matrix, cost: Floats, duals: Floats) -> Floats:
+def _column_terms(matrix: Matrix, cost: Floats, duals: Floats, strict: bool) -> Floats:
     """The least of r_j x_j over the bounds of x_j, and over the interval in which r_j may lie."""
     rows = matrix.rows
     reduced = cost - rows.T @ duals
@@ -71,7 +74,7 @@ def _column_terms(matrix: Matrix, cost: Floats, duals: Floats) -> Floats:
     has_dual = np.repeat(duals != 0, np.diff(rows.indptr))
     num_terms = np.bincount(rows.indices, has_dual, matrix.num_cols) + 1
     error = EPSILON * num_terms * size
-    cancelled = np.abs(reduced) <= _CANCELLED * size
+    cancelled = np.abs(reduced) <= (0.0 if strict else _CANCELLED) * size
     corners = [
         _product(end, limit, cancelled)
         for end in (reduced + error, reduced - error)
