@@ -71,7 +71,7 @@ SEARCH_SETTINGS = (
     Setting("start", checked_start, "relax-and-fix, to build a solution in stages first"),
 )
 
-_HEAD_START_SECONDS = 0.15
+_HEAD_START_SECONDS = 0.4
 # How long a worker with nothing to do waits before it looks at the pool again.
 _IDLE_SECONDS = 0.02
 

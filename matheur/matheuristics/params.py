@@ -72,6 +72,9 @@ class Params:
     # With more non-zeros than this, the full MIP starts only once the LP is solved, which it would
     # have to do first anyway. That saves time, and a copy of the model.
     huge_nonzeros: int = 1_000_000
+    # They get nothing in the full MIP's first seconds, if its relative gap is already below this.
+    easy_seconds: float = 1.8
+    easy_gap: float = 0.1
     # A proof counts as in reach for the full MIP's first seconds, at most this share of the run,
     warm_up_seconds: float = 10.0
     warm_up_share: float = 1 / 9

@@ -52,12 +52,21 @@ class TimeSharing:
 
     def _primal_ratio(self, run: Run) -> float:
         params = self._pool.params
+        if self._looks_easy(run):
+            return 0.0
         if self._proof_in_reach(run):
             return params.primal_ratio_near_proof
         then, cost_then = self._last_pause
         cost = self._pool.best_cost
         is_gaining = cost_then - cost > params.quick_gain * abs(cost) * (run.elapsed - then)
         return params.primal_ratio_while_gaining if is_gaining else params.primal_ratio
+
+    def _looks_easy(self, run: Run) -> bool:
+        """Whether the full MIP may well end in the time that it takes to load the operators."""
+        pool = self._pool
+        params = pool.params
+        is_early = self._history[-1].mip_seconds < params.easy_seconds and self.is_warming_up(run)
+        return is_early and pool.best_cost - pool.bound < params.easy_gap * abs(pool.best_cost)
 
     def _proof_in_reach(self, run: Run) -> bool:
         pool = self._pool
