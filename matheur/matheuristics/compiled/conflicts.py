@@ -53,9 +53,7 @@ def learn(domains: Domains, clauses: Clauses, analysis: Analysis, heap: Heap, co
     reason = conflict
     while True:
         _explain(domains, clauses, analysis, reason, place)
-        place -= 1
-        while place >= 0 and analysis.needed[place] == _UNMARKED:
-            place -= 1
+        place = _next_marked(domains, analysis, place)
         if place < 0:
             return NONE
         change = domains.trail[place]
@@ -64,6 +62,21 @@ def learn(domains: Domains, clauses: Clauses, analysis: Analysis, heap: Heap, co
         if change.reason == NONE or (is_whole and analysis.open_at_level[change.level] == 1):
             return _write_clause(domains, clauses, analysis, heap, place)
         reason = signed(change.reason)
+
+
+@kernel_inline
+def _next_marked(domains: Domains, analysis: Analysis, place: int) -> int:
+    """The latest marked change before `place`, or −1.
+
+    The changes that it passes are about to be undone, and are unlinked now. Otherwise a bound that
+    has crept round a cycle would be traced through all its changes for each reason.
+    """
+    while True:
+        if place < domains.counts[0].changes:
+            domains.literals[domains.trail[place].literal].change = domains.trail[place].previous
+        place -= 1
+        if place < 0 or analysis.needed[place] != _UNMARKED:
+            return place
 
 
 @kernel_inline
