@@ -194,6 +194,7 @@ RIGHT = {
         "count": INTEGER | NONE,
         "name": TEXT | NONE,
     },
+    "relax_and_fix": {"variables": {"IndexedVar"}, "index": INTEGER, "width": INTEGER | NONE},
     "window": {
         "variables": {"IndexedVar"},
         "index": INTEGER,
@@ -260,6 +261,10 @@ DATA_CLASSES = sorted(
 )
 
 
+def starting(model, variables, **options):
+    return mh.improve(model, start=mh.relax_and_fix(variables, **options), iterations=1)
+
+
 def searching(neighbourhood, model, variables, **options):
     """Which variables are the model's is known only when it is searched."""
     mh.improve(model, neighbourhoods=[neighbourhood(variables, **options)], threads=1)
@@ -272,6 +277,8 @@ def right_call(name, samples):
         return partial(dataclasses.replace, samples[name])
     if name in ("free", "window"):
         return partial(searching, getattr(mh, name), model, variables=model.x)
+    if name == "relax_and_fix":
+        return partial(starting, model, variables=model.x)
     if name == "read":
         return lambda problem="phub", source="network.json": mh.read(problem, source)
     if name == "generate":
