@@ -259,7 +259,10 @@ class _Engine:
 
     def _solve_full_mip(self, run: Run, options: Options, on_pause: OnPause | None = None) -> None:
         options = {**self.plan.options, **options}
+        self.primal.mip_is_running = True
         self.status = solve_full_mip(self.pool, self.view, run, options, on_pause)
+        # After a proof the run is about to stop, and no other thread should begin to compile.
+        self.primal.mip_is_running = self._is_proven
 
 
 def _take_all(steps: Iterator[bool], run: Run) -> None:

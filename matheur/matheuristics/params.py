@@ -72,6 +72,9 @@ class Params:
     # With more non-zeros than this, the full MIP starts only once the LP is solved, which it would
     # have to do first anyway. That saves time, and a copy of the model.
     huge_nonzeros: int = 1_000_000
+    # They are first compiled after these seconds, or this share of the run.
+    cold_seconds: float = 10.0
+    cold_share: float = 0.5
     # They get nothing in the full MIP's first seconds, if its relative gap is already below this.
     easy_seconds: float = 1.8
     easy_gap: float = 0.1
@@ -142,6 +145,10 @@ class Params:
     def warm_up(self, run: Run) -> float:
         """The full MIP's first seconds, in which the model may yet turn out to be easy."""
         return min(self.warm_up_seconds, self.warm_up_share * (run.elapsed + run.remaining))
+
+    def before_compiling(self, run: Run) -> float:
+        """The time until which the full MIP works alone, if the kernels are yet to be compiled."""
+        return min(self.cold_seconds, self.cold_share * (run.elapsed + run.remaining))
 
     def descent_call_seconds(self, run: Run) -> float:
         """The time limit of one sub-MIP under the ordered driver."""

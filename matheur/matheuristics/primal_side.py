@@ -42,6 +42,7 @@ class PrimalSide:
         self._ingredients = (pool, view, choice, extra, statistics, call_seconds)
         self._portfolio: Portfolio | None = None
         self.has_tried_lp = False
+        self.mip_is_running = False
         self._making = threading.Lock()
         # Held for good by the thread that takes on the LP.
         self._lp_claim = threading.Lock()
@@ -54,12 +55,15 @@ class PrimalSide:
     def steps(self, run: Run, may_be_easy: Callable[[], bool] = lambda: False) -> Iterator[bool]:
         """One thread's work, a piece at a time. It yields False if there is nothing to do now.
 
-        While the model `may_be_easy`, nothing is compiled, and nothing that takes long is begun.
+        While the model `may_be_easy`, nothing that takes long is begun.
         """
         pool = self._pool
         if not len(pool.integers):
             return
-        while not run.stopped and may_be_easy() and not is_compiled():
+        compile_at = pool.params.before_compiling(run)
+        while (
+            self.mip_is_running and run.elapsed < compile_at and not (run.stopped or is_compiled())
+        ):
             yield False
         if run.stopped:
             return
