@@ -24,8 +24,8 @@ from matheur.matheuristics.presolve.grid import on_grid
 from matheur.matheuristics.presolve.roles import decisions
 from matheur.matheuristics.presolve.rounds import compacted
 from matheur.matheuristics.searches.resumable import WORK_PER_SECOND
-from matheur.matheuristics.sub_mip import SubMipOperator
-from matheur.mip.matrix import TOLERANCE, Matrix
+from matheur.matheuristics.sub_mip import SubMipOperator, offer_if_new
+from matheur.mip.matrix import Matrix
 from matheur.mip.view import ModelView
 
 # A call gets this share of the time of an ordinary one, and at most these seconds.
@@ -106,8 +106,6 @@ class QuickSubMipOperator(SubMipOperator):
         search = self._solver(reduction.matrix, reduction.restricted(start), int(limit), run.rng)
         found: Floats | None = start
         if search.values is not None:
-            values = reduction.expanded(search.values)
-            if not np.allclose(values, start, rtol=0, atol=TOLERANCE):
-                found = pool.offer(values, run)
+            found = offer_if_new(pool, reduction.expanded(search.values), start, run)
         work = setup + search.work / WORK_PER_SECOND
         return Attempt(found, search.is_complete, work, load=search.work / limit)

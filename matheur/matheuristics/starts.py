@@ -33,22 +33,17 @@ _INTEGER_ROWS_NOISE = 0.05
 _NEAR_MISS_CALLS = 4
 
 
-def _is_empty(pool: Pool) -> bool:
-    return pool.best is None
-
-
 @dataclass
 class StartHeuristic:
     """A constructive heuristic as an operator. It ignores the current solution."""
 
     name: str
     construct: Callable[[Pool, Run, float], object]
-    is_ready: Callable[[Pool], bool] = _is_empty
     # It sets every variable.
     initial_size: float = 1.0
 
     def ready(self, pool: Pool) -> bool:
-        return self.is_ready(pool)
+        return pool.best is None
 
     def apply(self, pool: Pool, start: Floats | None, size: Size, run: Run) -> Attempt:
         before = pool.best

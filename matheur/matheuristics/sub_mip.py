@@ -79,15 +79,17 @@ def search_compact(pool: Pool, sub_mip: Matrix, start: Floats, seconds: float, r
     if sub_mip.cost is not pool.matrix.cost:
         return search_sub_mip(pool, sub_mip, start, seconds, run)
     outcome = solve_compact(pool, sub_mip, run, seconds, start)
-    found = outcome.values
-    if found is not None:
-        is_same = np.allclose(found, start, rtol=0, atol=TOLERANCE)
-        found = start if is_same else pool.offer(found, run)
+    found = None if outcome.values is None else offer_if_new(pool, outcome.values, start, run)
     return Attempt(
         found,
         exhausted=outcome.status in ("optimal", "infeasible"),
         work=pool.params.setup_seconds + outcome.nodes / pool.params.nodes_per_second,
     )
+
+
+def offer_if_new(pool: Pool, values: Floats, start: Floats, run: Run) -> Floats | None:
+    """As `pool.offer`, but spares the check where a sub-MIP has only given its start back."""
+    return start if np.allclose(values, start, rtol=0, atol=TOLERANCE) else pool.offer(values, run)
 
 
 def solve_compact(

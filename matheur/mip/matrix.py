@@ -143,6 +143,12 @@ class Matrix:
     def is_feasible(self, values: Floats) -> bool:
         return not (self.broken_columns(values).any() or self.broken_rows(values).any())
 
+    def tight_rows(self, values: Floats) -> Flags:
+        """The rows that are at one of their sides, or beyond it. For heuristics."""
+        activity = self.rows @ values
+        slack = np.minimum(self.row_upper - activity, activity - self.row_lower)
+        return slack <= TOLERANCE * (1 + np.abs(activity))
+
     def broken_columns(self, values: Floats) -> Flags:
         """The variables that violate a bound or integrality."""
         slack = TOLERANCE + LP_PRECISION * np.abs(values)

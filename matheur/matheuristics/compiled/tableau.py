@@ -15,7 +15,7 @@ import numpy as np
 
 from matheur.core.arrays import Floats, Ints
 from matheur.matheuristics.compiled.sparse import Sparse, lines_of
-from matheur.mip.matrix import TOLERANCE, Matrix
+from matheur.mip.matrix import Matrix
 from matheur.mip.numerics.sums import largest_by
 from matheur.search.kernels import HUGE, kernel_helper, kernel_inline
 
@@ -67,9 +67,7 @@ def new_tableau(matrix: Matrix, hint: Floats) -> tuple[Tableau, Floats, float]:
 
     `hint` is a point near the solutions that are sought.
     """
-    activity = matrix.rows @ hint
-    slack = np.minimum(matrix.row_upper - activity, activity - matrix.row_lower)
-    is_likely = slack <= TOLERANCE * (1 + np.abs(activity))
+    is_likely = matrix.tight_rows(hint)
     matrix = matrix.keeping_rows(np.argsort(~is_likely, kind="stable"))
     columns = matrix.num_cols
     row, column, value = matrix.entries

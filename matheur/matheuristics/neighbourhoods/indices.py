@@ -141,9 +141,9 @@ def window(
 
 @dataclass(frozen=True)
 class RelaxAndFix:
-    """What `relax_and_fix` returns. Without `stages`, the model's first index is taken."""
+    """What `relax_and_fix` returns."""
 
-    stages: ByIndex | None = None
+    stages: ByIndex
 
 
 def relax_and_fix(

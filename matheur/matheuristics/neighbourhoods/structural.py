@@ -50,7 +50,7 @@ def exchange(step: Step) -> Matrix | None:
     ranks = _cost_ranks(step)
     keys = np.where(in_use, step.rng.choice(_IN_USE_KEYS), ranks**_RANK_POWER)
     seeds = step.rng.choice(used, step.rng.integers(1, 3), replace=False)
-    is_tight = _tight_rows(matrix, step.values)
+    is_tight = matrix.tight_rows(step.values)
     wanders = bool(step.rng.random() < 0.5)
     found = reached(
         step,
@@ -89,7 +89,7 @@ def critical(step: Step) -> Matrix | None:
         return None
     row, column, _ = matrix.entries
     keys = np.where(is_link, 1.0, -1.0)
-    is_tight = _tight_rows(matrix, step.values)
+    is_tight = matrix.tight_rows(step.values)
     # The place of each link in the growth. Those that it does not reach come last.
     place = np.full(matrix.num_cols, len(links))
     found = step.rng.choice(links, 1)
@@ -175,9 +175,3 @@ def _cost_ranks(step: Step) -> Floats:
 
 def _are_long(matrix: Matrix) -> Flags:
     return np.diff(matrix.rows.indptr) > _SHORT_ROW
-
-
-def _tight_rows(matrix: Matrix, values: Floats) -> Flags:
-    activity = matrix.rows @ values
-    slack = np.minimum(matrix.row_upper - activity, activity - matrix.row_lower)
-    return slack <= TOLERANCE * (1 + np.abs(activity))

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from matheur.core.arrays import Floats
     from matheur.mip.matrix import Matrix
 
+# Values of the option "simplex_strategy".
+DUAL_SIMPLEX = 1
+PRIMAL_SIMPLEX = 4
+
 
 class HighsError(MatheurError):
     """HiGHS refused a model or a request."""

@@ -13,14 +13,11 @@ from scipy import sparse
 
 from matheur.core.arrays import Floats, Ints
 from matheur.core.run import Run
-from matheur.mip.highs.api import ensure, new_highs
+from matheur.mip.highs.api import DUAL_SIMPLEX, PRIMAL_SIMPLEX, ensure, new_highs
 from matheur.mip.matrix import Matrix
 
 # The longest that a deadline or Ctrl-C goes unnoticed.
 _SLICE_SECONDS = 0.7
-# Values of the option "simplex_strategy".
-_DUAL = 1
-_PRIMAL = 4
 
 Numbers = Floats | Sequence[float] | float
 
@@ -35,7 +32,7 @@ class Simplex:
     def __init__(self, row_lower: Numbers = (), row_upper: Numbers = math.inf) -> None:
         # Asking for one thread would fail wherever HiGHS has run with another number.
         self._highs = new_highs({"parallel": "off", "presolve": "off", "solver": "simplex"})
-        self._strategy = _DUAL
+        self._strategy = DUAL_SIMPLEX
         self.values = np.empty(0)
         self.duals = np.empty(0)
         self.objective = math.nan
@@ -56,7 +53,7 @@ class Simplex:
         count = added.shape[0]
         sides = (_each(lower, count), _each(upper, count))
         ensure(self._highs.addRows(count, *sides, *_compressed(added)), "add rows")
-        self._strategy = _DUAL
+        self._strategy = DUAL_SIMPLEX
 
     def add_columns(
         self, columns: sparse.sparray | Floats, cost: Numbers, upper: Numbers = math.inf
@@ -67,7 +64,7 @@ class Simplex:
         bounds = (np.zeros(count), _each(upper, count))
         status = self._highs.addCols(count, _each(cost, count), *bounds, *_compressed(added))
         ensure(status, "add columns")
-        self._strategy = _DUAL if math.isnan(self.objective) else _PRIMAL
+        self._strategy = DUAL_SIMPLEX if math.isnan(self.objective) else PRIMAL_SIMPLEX
 
     def drop_rows(self, rows: Ints) -> None:
         ensure(self._highs.deleteRows(len(rows), rows.astype(np.int32)), "drop rows")

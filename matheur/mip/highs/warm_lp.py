@@ -4,13 +4,10 @@ import highspy
 import numpy as np
 
 from matheur.core.arrays import Floats
-from matheur.mip.highs.api import model_arrays, new_highs
+from matheur.mip.highs.api import DUAL_SIMPLEX, PRIMAL_SIMPLEX, model_arrays, new_highs
 from matheur.mip.matrix import Matrix
 
 _Status = highspy.HighsModelStatus
-# Values of the option "simplex_strategy".
-_DUAL = 1
-_PRIMAL = 4
 # Costs are scaled so that the largest is at most this.
 _LARGEST_COST = 1e6
 
@@ -25,7 +22,7 @@ class WarmLp:
         self._lower = matrix.lower
         self._upper = matrix.upper
         self.set_cost(matrix.cost)
-        self._strategy = _DUAL
+        self._strategy = DUAL_SIMPLEX
         self.iterations = 0
 
     @property
@@ -37,13 +34,13 @@ class WarmLp:
         self._highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
         self._lower = lower
         self._upper = upper
-        self._strategy = _DUAL
+        self._strategy = DUAL_SIMPLEX
 
     def set_cost(self, cost: Floats) -> None:
         largest = np.abs(cost).max(initial=0.0) or 1.0
         scaled = cost * (np.clip(largest, 1.0, _LARGEST_COST) / largest)
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), scaled)
-        self._strategy = _PRIMAL
+        self._strategy = PRIMAL_SIMPLEX
 
     def solve(self, iterations: int) -> str:
         """Returns "optimal"; "limit" if it needs more iterations; or else "infeasible"."""
