@@ -1,135 +1,108 @@
 """`improve` against HiGHS, SCIP and CP-SAT: python benchmarks/improve.py [TABLE...]
 
-Every run takes 20 s, in a new process that may use one core, and two run at once. `run_peers` and
-`run_ours` renew records/mip_runs.jsonl, from which `summary` and `models` are made. `easy` times
-the proofs. The peers need MATHEUR_PEERS, and the pinning to cores needs Linux.
+Every run takes 20 s, in a new process. One that has one thread may use one core, and two such run
+at once. The tables named `run_…` renew records/mip_runs.jsonl, from which `summary`, `two_threads`
+and `models` are made. `easy` times the proofs. The peers need MATHEUR_PEERS, and the pinning to
+cores needs Linux.
 """
 
-import json
-import queue
 import statistics
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from pathlib import Path
 
-import numpy as np
 from common import main, print_table
-from mip_suite import EASY, MIPLIB, PEERS, SETS, Record, run_improve, run_peer
-
-from matheur.core.files import replacing
-from matheur.harness.reports.measures import primal_gap
+from mip_records import bound_gap, final_gap, primal_integral, store, stored
+from mip_suite import CORES, EASY, PEERS, SETS, Record, on_both_cores, run_improve, run_peer
 
 SECONDS = 20
-CORES = (0, 1)
-RUNS = Path(__file__).parent / "records" / "mip_runs.jsonl"
-# The best value that any run has found for each textbook model.
-TEXTBOOK_BEST = Path(__file__).parent / "records" / "textbook_best.json"
 TITLES = {"improve": "`improve`", "highs": "HiGHS", "scip": "SCIP", "cp_sat": "CP-SAT"}
 MODELS = [name for names in SETS.values() for name in names]
-# A stored trace keeps the last solution of each such interval.
-TRACE_SECONDS = 0.25
+TWO_THREAD_SETS = {title: names for title, names in SETS.items() if title != "MIPLIB, tuned"}
+TWO_THREAD_MODELS = [name for names in TWO_THREAD_SETS.values() for name in names]
 # How far `improve` may be behind HiGHS, in primal gap.
 POINT = 0.01
+# Two bounds count as equal within this share of the best value.
+SAME_BOUND = 0.001
+
+Runner = Callable[[str, float, Sequence[int]], Record]
 
 
-def _stored() -> dict[tuple[str, str], Record]:
-    records = map(json.loads, RUNS.read_text().splitlines())
-    return {(record["solver"], record["model"]): record for record in records}
+def _renew(solver: str, run: Runner) -> None:
+    records = on_both_cores(partial(run, name, SECONDS) for name in MODELS)
+    for name, record in zip(MODELS, records, strict=True):
+        store(solver, name, 1, record)
 
 
-def store(solver: str, name: str, record: Record) -> None:
-    by_interval = {
-        time // TRACE_SECONDS: (round(time, 2), value) for time, value in record["trace"]
-    }
-    kept = {
-        "solver": solver,
-        "model": name,
-        "bound": record["bound"],
-        "trace": [*by_interval.values()],
-    }
-    runs = _stored() | {(solver, name): kept}
-    with replacing(RUNS) as scratch:
-        scratch.write_text("".join(json.dumps(runs[key]) + "\n" for key in sorted(runs)))
-
-
-def _on_both_cores(jobs: Iterable[Callable[[Sequence[int]], Record]]) -> Iterator[Record]:
-    idle: queue.SimpleQueue[int] = queue.SimpleQueue()
-    for core in CORES:
-        idle.put(core)
-
-    def on_one_core(job: Callable[[Sequence[int]], Record]) -> Record:
-        core = idle.get()
-        try:
-            return job([core])
-        finally:
-            idle.put(core)
-
-    with ThreadPoolExecutor(len(CORES)) as executor:
-        yield from executor.map(on_one_core, jobs)
+def _renew_on_two_threads(solver: str, run: Runner) -> None:
+    for name in TWO_THREAD_MODELS:
+        store(solver, name, len(CORES), run(name, SECONDS, CORES))
 
 
 def run_peers() -> None:
     for peer in PEERS:
-        records = _on_both_cores(partial(run_peer, peer, name, SECONDS) for name in MODELS)
-        for name, record in zip(MODELS, records, strict=True):
-            store(peer, name, record)
+        _renew(peer, partial(run_peer, peer))
+        _renew_on_two_threads(peer, partial(run_peer, peer))
 
 
 def run_ours() -> None:
-    records = _on_both_cores(partial(run_improve, name, SECONDS) for name in MODELS)
-    for name, record in zip(MODELS, records, strict=True):
-        store("improve", name, record)
+    _renew("improve", run_improve)
 
 
-def _best_value(name: str) -> float:
-    return MIPLIB[name].value if name in MIPLIB else json.loads(TEXTBOOK_BEST.read_text())[name]
+def run_ours_on_two_threads() -> None:
+    _renew_on_two_threads("improve", run_improve)
 
 
-def _final_gap(run: Record) -> float:
-    return primal_gap(run["trace"][-1][1] if run["trace"] else None, _best_value(run["model"]))
-
-
-def _primal_integral(run: Record) -> float:
-    """The mean primal gap over the time limit."""
-    best = _best_value(run["model"])
-    times = np.minimum([0.0, *(time for time, _ in run["trace"])], SECONDS)
-    gaps = [1.0, *(primal_gap(value, best) for _, value in run["trace"])]
-    return float((np.diff(times, append=SECONDS) * gaps).sum() / SECONDS)
-
-
-def summary() -> None:
-    runs = _stored()
+def _print_means(sets: dict[str, list[str]], threads: int) -> None:
+    runs = stored()
+    measures = {"gap": final_gap, "integral": partial(primal_integral, seconds=SECONDS)}
 
     def rows() -> Iterator[list[object]]:
-        for title, names in SETS.items():
-            of_solver = [[runs[solver, name] for name in names] for solver in TITLES]
-            for label, measure in (("gap", _final_gap), ("integral", _primal_integral)):
-                means = (statistics.fmean(map(measure, own)) for own in of_solver)
+        for title, names in sets.items():
+            of_solver = [{name: runs[solver, name, threads] for name in names} for solver in TITLES]
+            for label, measure in measures.items():
+                means = (statistics.fmean(map(measure, own, own.values())) for own in of_solver)
                 yield [f"{title} ({len(names)})", label, *(f"{mean:.1%}" for mean in means)]
-            yield [
-                "",
-                "with a solution",
-                *(sum(bool(run["trace"]) for run in own) for own in of_solver),
-            ]
+            solved = (sum(bool(run["trace"]) for run in own.values()) for own in of_solver)
+            yield ["", "with a solution", *solved]
 
     print_table(["models", "measure", *TITLES.values()], rows())
     behind = [
         name
-        for name in MODELS
-        if _final_gap(runs["improve", name]) > _final_gap(runs["highs", name]) + POINT
+        for names in sets.values()
+        for name in names
+        if final_gap(name, runs["improve", name, threads])
+        > final_gap(name, runs["highs", name, threads]) + POINT
     ]
     print("more than a point behind HiGHS on:", ", ".join(behind) or "none")
 
 
-def models() -> None:
-    runs = _stored()
+def summary() -> None:
+    _print_means(SETS, 1)
 
-    def cell(run: Record) -> str:
-        return f"{100 * _final_gap(run):.1f}" if run["trace"] else "none"
+
+def two_threads() -> None:
+    """Our bound is set against that of HiGHS on one thread, which is what it has of the two."""
+    _print_means(TWO_THREAD_SETS, len(CORES))
+    runs = stored()
+    ours = {name: bound_gap(name, runs["improve", name, len(CORES)]) for name in TWO_THREAD_MODELS}
+    theirs = {name: bound_gap(name, runs["highs", name, 1]) for name in TWO_THREAD_MODELS}
+    means = [f"{statistics.fmean(gaps.values()):.1%}" for gaps in (ours, theirs)]
+    print(f"the bound's mean distance to the best value: {means[0]}, and HiGHS's {means[1]}")
+    for word, sign in (("weaker", 1), ("stronger", -1)):
+        excess = {name: sign * (ours[name] - theirs[name]) for name in ours}
+        listed = [f"{name} by {by:.1%}" for name, by in excess.items() if by > SAME_BOUND]
+        print(f"{word} on {len(listed)}:", ", ".join(listed))
+
+
+def models() -> None:
+    runs = stored()
+
+    def cell(solver: str, name: str) -> str:
+        run = runs[solver, name, 1]
+        return f"{100 * final_gap(name, run):.1f}" if run["trace"] else "none"
 
     for title, names in SETS.items():
-        rows = ([name, *(cell(runs[solver, name]) for solver in TITLES)] for name in names)
+        rows = ([name, *(cell(solver, name) for solver in TITLES)] for name in names)
         print_table([title, *TITLES.values()], rows)
 
 
@@ -151,4 +124,4 @@ def easy() -> None:
 
 
 if __name__ == "__main__":
-    main(run_peers, run_ours, summary, models, easy)
+    main(run_peers, run_ours, run_ours_on_two_threads, summary, two_threads, models, easy)

@@ -7,23 +7,26 @@ As a script it makes one run of `improve`, and prints it as the peers do:
 
 import json
 import os
+import queue
 import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import textbook
-from common import known_values, peak_gigabytes
+from common import known_values
 
 import matheur as mh
 from matheur.matheuristics.neighbourhoods.choice import DEFAULT
 from matheur.mip.adapters.pyomo_model import PyomoView
 from matheur.mip.model_file.export import write_model
 
+CORES = (0, 1)
 PEERS = ("highs", "scip", "cp_sat")
 MIPLIB = {known.path.name.split(".")[0]: known for known in known_values("mip")}
 TEXTBOOK = {build.__name__: build for build in textbook.TUNED + textbook.HELD_OUT}
@@ -52,13 +55,31 @@ SETS = {
 }
 
 Record = dict[str, Any]
+Answer = TypeVar("Answer")
 
 
 def model_of(name: str) -> Any:
     """A Pyomo model, or a path."""
     if name in TEXTBOOK:
         return TEXTBOOK[name](np.random.default_rng(0))
-    return MIPLIB[name].path
+    return MIPLIB[name].path if name in MIPLIB else Path(name)
+
+
+def on_both_cores(jobs: Iterable[Callable[[Sequence[int]], Answer]]) -> Iterator[Answer]:
+    """Run two jobs at a time. Each is told which core is its own."""
+    idle: queue.SimpleQueue[int] = queue.SimpleQueue()
+    for core in CORES:
+        idle.put(core)
+
+    def on_one_core(job: Callable[[Sequence[int]], Answer]) -> Answer:
+        core = idle.get()
+        try:
+            return job([core])
+        finally:
+            idle.put(core)
+
+    with ThreadPoolExecutor(len(CORES)) as executor:
+        yield from executor.map(on_one_core, jobs)
 
 
 def run_peer(peer: str, name: str, seconds: float, cores: Sequence[int]) -> Record:
@@ -69,23 +90,50 @@ def run_peer(peer: str, name: str, seconds: float, cores: Sequence[int]) -> Reco
             view = PyomoView(model)
             write_model(view.matrix, view.column_names, view.row_names, path)
         python = os.environ.get("MATHEUR_PEERS", sys.executable)
-        return _run(python, "mip_peers.py", [peer, path, seconds, len(cores)], cores)
+        return finished(_start(python, "mip_peers.py", [peer, path, seconds, len(cores)], cores))
 
 
 def run_improve(
     name: str, seconds: float, cores: Sequence[int], seed: int = 0, without: Sequence[str] = ()
 ) -> Record:
-    return _run(sys.executable, "mip_suite.py", [name, seconds, len(cores), seed, *without], cores)
+    return finished(start_improve(name, seconds, cores, seed, without))
 
 
-def _run(python: str, script: str, arguments: list[Any], cores: Sequence[int]) -> Record:
+def start_improve(
+    name: str, seconds: float, cores: Sequence[int], seed: int = 0, without: Sequence[str] = ()
+) -> subprocess.Popen[str]:
+    arguments = [name, seconds, len(cores), seed, *without]
+    return _start(sys.executable, "mip_suite.py", arguments, cores)
+
+
+def finished(process: subprocess.Popen[str]) -> Record:
+    output, _ = process.communicate()
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return json.loads(output.splitlines()[-1])
+
+
+def _start(
+    python: str, script: str, arguments: list[Any], cores: Sequence[int]
+) -> subprocess.Popen[str]:
     """Each run is a new process, and it and its children may use only these cores."""
     pinned = ["taskset", "--cpu-list", ",".join(map(str, cores))]
     command = [*pinned, python, str(Path(__file__).with_name(script)), *map(str, arguments)]
-    return json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+
+
+def _leave_out(names: Sequence[str]) -> None:
+    """No setting reaches the start heuristics or the quick solvers, so their lists are edited."""
+    from matheur.matheuristics import portfolio
+
+    portfolio.START_ORDER = tuple(name for name in portfolio.START_ORDER if name not in names)
+    for name in names:
+        portfolio.QUICK_SOLVERS.pop(name, None)
 
 
 def _improve(name: str, seconds: float, threads: int, seed: int, without: Sequence[str]) -> Record:
+    if without:
+        _leave_out(without)
     operators = [operator for operator in DEFAULT if operator not in without]
     limits = {"time_limit": seconds, "threads": threads, "seed": seed}
     result = mh.improve(model_of(name), neighbourhoods=operators, **limits)
@@ -98,7 +146,7 @@ def _improve(name: str, seconds: float, threads: int, seed: int, without: Sequen
         "bound": result.bound,
         "seconds": result.runtime,
         "status": result.status,
-        "gigabytes": peak_gigabytes(),
+        "gap": result.gap,
         "statistics": result.statistics,
     }
 

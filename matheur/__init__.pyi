@@ -19,6 +19,7 @@ from matheur.harness.generate import generate as generate
 from matheur.harness.improve import improve as improve
 from matheur.harness.pareto import pareto as pareto
 from matheur.harness.plot import plot as plot
+from matheur.harness.plot_operators import plot_operators as plot_operators
 from matheur.harness.plot_trace import plot_trace as plot_trace
 from matheur.harness.read import read as read
 from matheur.harness.read_result import read_result as read_result

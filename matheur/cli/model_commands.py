@@ -24,15 +24,17 @@ def improve(
     initial: options.Initial = None,
     output: options.ResultPath = None,
     as_json: options.AsJson = False,
+    plot: options.PlotPath = None,
 ) -> None:
     """Search your own model with heuristics, beside HiGHS for a bound.
 
-    Settings: driver, neighbourhoods, start, sub_time_limit.
+    Settings: driver, neighbourhoods, start, sub_time_limit. The picture is of what each
+    operator gained.
     """
     from matheur.matheuristics.engine import SEARCH_SETTINGS
 
     (settings,) = options.split_settings(sets, SEARCH_SETTINGS)
-    require_outputs(output, inputs=[model])
+    require_outputs(output, plot=plot, inputs=[model])
     result = mh.improve(
         model,
         time_limit=time_limit,
@@ -46,4 +48,6 @@ def improve(
     show(result, result.to_dict(), as_json)
     if output is not None:
         save_result(result, output)
+    if plot is not None and "neighbourhoods" in result.statistics:
+        mh.plot_operators(result, plot)
     exit_after([result])

@@ -29,7 +29,7 @@ def plot(result: Any, path: PathLike | None = None, *, instance: Any = None) -> 
     if instance is None:
         raise InputError(
             "plot takes a result of solve; for a solution or a stored result, also give instance=. "
-            "plot_trace draws the course of any run"
+            "plot_trace draws the course of any run, and plot_operators the gains in improve"
         )
     return saved(_solution_picture(result, instance), path)
 

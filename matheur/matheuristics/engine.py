@@ -118,6 +118,8 @@ def search_matrix(
         statistics["neighbourhoods"] = {
             name: asdict(totals) for name, totals in engine.statistics.items()
         }
+        if engine.primal.first_finder is not None:
+            statistics["first_solution_by"] = engine.primal.first_finder
         statistics["solver_seconds"] = (
             statistics.get("solver_seconds", 0) + engine.primal.solver_seconds
         )
@@ -259,10 +261,10 @@ class _Engine:
 
     def _solve_full_mip(self, run: Run, options: Options, on_pause: OnPause | None = None) -> None:
         options = {**self.plan.options, **options}
-        self.primal.mip_is_running = True
+        self.primal.may_be_needless = True
         self.status = solve_full_mip(self.pool, self.view, run, options, on_pause)
         # After a proof the run is about to stop, and no other thread should begin to compile.
-        self.primal.mip_is_running = self._is_proven
+        self.primal.may_be_needless = self._is_proven
 
 
 def _take_all(steps: Iterator[bool], run: Run) -> None:

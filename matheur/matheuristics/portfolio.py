@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import chain
 
 from matheur.core.arrays import Floats
 from matheur.core.run import Run
 from matheur.matheuristics.neighbourhoods.choice import Choice
+from matheur.matheuristics.neighbourhoods.neighbourhood import Neighbourhood
 from matheur.matheuristics.operators import Attempt, Operator, Size, Statistics, blank_statistics
 from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.presolve.pool import PresolvedPool
@@ -38,17 +40,17 @@ _SEARCHES: dict[str, Callable[[PresolvedPool, str], ResumableSearch]] = {
     "diving": partial(Diving, is_rough=False),
     "rough-diving": partial(Diving, is_rough=True),
 }
-# These fix nothing, or have an objective of their own.
-_NOT_QUICK = ("local-branching", "proximity")
 # Relax-and-fix as a start may take the time of this many calls.
 _STAGED_CALLS = 4
+QUICK_SOLVERS = {"branching": by_branching, "learning": by_learning}
+# These fix nothing, or have an objective of their own.
+_NOT_BY_BRANCHING = ("local-branching", "proximity")
 _BY_LEARNING = ("graph", "random", "critical", "exchange")
-_QUICK = Traits(family="branching", effort=0.07)
-_LEARNING = Traits(family="learning", effort=0.07)
+_QUICK_EFFORT = 0.07
 _DIVE_BOOST = 0.3
 _KICKS = Traits(family="kicks", effort=1.0, boost=4.0)
 # While there is no solution. One that comes more than once gets more time.
-_START_ORDER = (
+START_ORDER = (
     "jumps",
     "conflict-search",
     "tight-moves",
@@ -89,23 +91,21 @@ class Portfolio:
         on_original = [_OnOriginal(pool, operator) for operator in extra]
 
         sub_mips: list[Operator] = []
-        quick = []
-        learning = []
+        quick: dict[str, list[QuickSubMipOperator]] = {"branching": [], "learning": []}
         for neighbourhood in choice.neighbourhoods(place):
             operator = SubMipOperator(neighbourhood, view, compact=True)
             sub_mips.append(_OnOriginal(pool, operator) if neighbourhood.needs_model else operator)
-            if not neighbourhood.needs_model and neighbourhood.name not in _NOT_QUICK:
-                quick.append(QuickSubMipOperator(neighbourhood, view, "branching", by_branching))
-            if neighbourhood.name in _BY_LEARNING and pool.grid[0].whole.all():
-                learning.append(QuickSubMipOperator(neighbourhood, view, "learning", by_learning))
+            for kind, solver in QUICK_SOLVERS.items():
+                if _suits(kind, neighbourhood, pool):
+                    quick[kind].append(QuickSubMipOperator(neighbourhood, view, kind, solver))
         chosen = [search for name, search in searches.items() if name in choice.searches]
         traits = {search.name: _traits_of(search) for search in chosen}
-        traits |= {operator.name: _QUICK for operator in quick}
-        traits |= {operator.name: _LEARNING for operator in learning}
-        if quick and "kicks" in choice.searches:
-            chosen.append(Kicks(pool, "kicks", quick, seconds, lambda: self.selector.is_stuck()))
+        for kind, operators in quick.items():
+            traits |= {operator.name: Traits(kind, _QUICK_EFFORT) for operator in operators}
+        if (descents := quick["branching"]) and "kicks" in choice.searches:
+            chosen.append(Kicks(pool, "kicks", descents, seconds, lambda: self.selector.is_stuck()))
             traits["kicks"] = _KICKS
-        improvers = [*chosen, *sub_mips, *quick, *learning, *on_original]
+        improvers = [*chosen, *sub_mips, *chain(*quick.values()), *on_original]
         statistics |= blank_statistics(one for one in improvers if one.name not in statistics)
         self.selector: AdaptiveSelector = AdaptiveSelector(
             pool, improvers, statistics, seconds, traits
@@ -125,8 +125,15 @@ class Portfolio:
             "relax-and-fix": StartHeuristic("relax-and-fix", in_stages),
         }
         rounds = math.inf if run.timed else original.params.untimed_start_rounds
-        in_order = [*on_original, *(starts[name] for name in _START_ORDER)]
+        in_order = [*on_original, *(starts[name] for name in START_ORDER)]
         self.start_selector = RoundRobin(pool, in_order, seconds, rounds)
+
+
+def _suits(kind: str, neighbourhood: Neighbourhood, pool: PresolvedPool) -> bool:
+    """Whether that kind of quick solver is to search this neighbourhood."""
+    if kind == "learning":
+        return neighbourhood.name in _BY_LEARNING and bool(pool.grid[0].whole.all())
+    return not neighbourhood.needs_model and neighbourhood.name not in _NOT_BY_BRANCHING
 
 
 def _traits_of(search: ResumableSearch) -> Traits:

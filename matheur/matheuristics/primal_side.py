@@ -42,7 +42,8 @@ class PrimalSide:
         self._ingredients = (pool, view, choice, extra, statistics, call_seconds)
         self._portfolio: Portfolio | None = None
         self.has_tried_lp = False
-        self.mip_is_running = False
+        # True while the full MIP may yet end the search, and once it has.
+        self.may_be_needless = False
         self._making = threading.Lock()
         # Held for good by the thread that takes on the LP.
         self._lp_claim = threading.Lock()
@@ -51,6 +52,11 @@ class PrimalSide:
     def solver_seconds(self) -> float:
         in_portfolio = 0.0 if self._portfolio is None else self._portfolio.pool.solver_seconds
         return self._pool.solver_seconds + in_portfolio
+
+    @property
+    def first_finder(self) -> str | None:
+        """The start heuristic that found the first solution, if one did."""
+        return None if self._portfolio is None else self._portfolio.start_selector.finder
 
     def steps(self, run: Run, may_be_easy: Callable[[], bool] = lambda: False) -> Iterator[bool]:
         """One thread's work, a piece at a time. It yields False if there is nothing to do now.
@@ -62,7 +68,7 @@ class PrimalSide:
             return
         compile_at = pool.params.before_compiling(run)
         while (
-            self.mip_is_running and run.elapsed < compile_at and not (run.stopped or is_compiled())
+            self.may_be_needless and run.elapsed < compile_at and not (run.stopped or is_compiled())
         ):
             yield False
         if run.stopped:

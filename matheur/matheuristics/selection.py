@@ -51,6 +51,8 @@ class RoundRobin:
         self._round = 0
         self._turns = 0
         self.statistics = blank_statistics(operators)
+        # The name of the first operator that found a solution.
+        self.finder: str | None = None
 
     def choose(self, rng: np.random.Generator) -> Iterator[Operator]:
         for _ in self._operators:
@@ -68,6 +70,8 @@ class RoundRobin:
     def update(self, operator: Operator, size: Size, trial: Trial) -> None:
         """The order is fixed, so there is nothing to learn."""
         self.statistics[operator.name].add(trial._replace(gain=0.0))
+        if self.finder is None and trial.attempt.values is not None:
+            self.finder = operator.name
 
 
 @dataclass(frozen=True)

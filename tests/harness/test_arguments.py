@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import warnings
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -174,6 +175,7 @@ RIGHT = {
     "formulate": {"instance": INSTANCE, "formulation": TEXT | NONE},
     "export": {"instance": INSTANCE, "path": PATH, "formulation": TEXT | NONE},
     "plot": {"result": SOLUTION | {"Front"}, "path": PATH | NONE, "instance": INSTANCE | NONE},
+    "plot_operators": {"result": {"Result"}, "path": PATH | NONE},
     "plot_trace": {"results": RESULTS, "path": PATH | NONE},
     "save": {"subject": INSTANCE | {"Result"}, "path": PATH},
     "read_result": {"path": PATH},
@@ -299,6 +301,7 @@ def right_call(name, samples):
         "formulate": {"instance": network},
         "export": {"instance": network, "path": "model.lp"},
         "plot": {"result": result, "instance": network},
+        "plot_operators": {"result": replace(result, statistics={"neighbourhoods": {}})},
         "plot_trace": {"results": result},
         "save": {"subject": result, "path": "saved.json"},
         "read_result": {"path": "result.json"},

@@ -7,7 +7,8 @@ import numpy as np
 
 from matheur.core.arrays import Floats
 from matheur.matheuristics.compiled.inequalities import Inequalities
-from matheur.matheuristics.compiled.jumps import Style, jump_search, new_jumps
+from matheur.matheuristics.compiled.jump_table import new_jumps
+from matheur.matheuristics.compiled.jumps import Style, jump_search
 from matheur.matheuristics.compiled.tight_moves import Sampling, tight_move_search
 from matheur.matheuristics.compiled.walk import Walk, new_walk, target_under
 from matheur.matheuristics.presolve.pool import PresolvedPool
@@ -26,7 +27,14 @@ _SLICES_PER_OFFER = 4
 
 _PLAIN_JUMPS = Style(sample=25, longest_chain=0, forces_moves=True, growth=1.0, cost_pressure=0.3)
 _PLAIN_CHAINS = Style(sample=25, longest_chain=4, forces_moves=False, growth=1.0, cost_pressure=1.0)
+# Later walks draw their styles from these.
 _CHAIN_LENGTHS = (3, 4, 6, 10)
+_SAMPLES = (3, 25)
+_GROWTHS = (1.0, 1.0, 1.001, 1.02)
+_COST_PRESSURES = (0.05, 1.0)
+# The share of them that force moves. A chain is another way out of a local minimum.
+_FORCING_JUMPS = 0.7
+_FORCING_CHAINS = 0.3
 _WIDE = Sampling(violated_rows=10, moves_per_row=100, cost_moves=50, presses_cost=True)
 _NARROW = Sampling(violated_rows=3, moves_per_row=30, cost_moves=10, presses_cost=True)
 
@@ -50,11 +58,11 @@ def tight_moves(model: Inequalities, rng: np.random.Generator, is_first: bool) -
 
 def _drawn_style(rng: np.random.Generator, longest_chain: int) -> Style:
     return Style(
-        sample=int(rng.choice([3, 25])),
+        sample=int(rng.choice(_SAMPLES)),
         longest_chain=longest_chain,
-        forces_moves=bool(rng.random() < (0.3 if longest_chain else 0.7)),
-        growth=float(rng.choice([1.0, 1.0, 1.001, 1.02])),
-        cost_pressure=float(rng.choice([0.05, 1.0])),
+        forces_moves=bool(rng.random() < (_FORCING_CHAINS if longest_chain else _FORCING_JUMPS)),
+        growth=float(rng.choice(_GROWTHS)),
+        cost_pressure=float(rng.choice(_COST_PRESSURES)),
     )
 
 
