@@ -45,29 +45,18 @@ _STAGED_CALLS = 4
 QUICK_SOLVERS = {"branching": by_branching, "learning": by_learning}
 # These fix nothing, or have an objective of their own.
 _NOT_BY_BRANCHING = ("local-branching", "proximity")
-_BY_LEARNING = ("graph", "random", "critical", "exchange")
+_BY_LEARNING = ("graph", "random", "critical", "exchange", "reinsertion")
 _QUICK_EFFORT = 0.07
 _DIVE_BOOST = 0.3
 _KICKS = Traits(family="kicks", effort=1.0, boost=4.0)
-# While there is no solution. One that comes more than once gets more time.
+# While there is no solution. The local searches mostly succeed within a second or never, but which
+# one does is not known, so they come early and often. Those that solve MIPs come last.
 START_ORDER = (
-    "jumps",
-    "conflict-search",
-    "tight-moves",
-    "rough-diving",
-    "compound-moves",
-    "conflict-search",
-    "rough-pump",
-    "rough-diving",
-    "pump",
-    "rough-pump",
-    "conflict-search",
-    "diving",
-    "near miss",
-    "rounding",
-    "conflict-search",
-    "integer rows",
-    "relax-and-fix",
+    *("jumps", "tight-moves", "conflict-search", "compound-moves", "rough-pump"),
+    *("tight-moves", "compound-moves", "rough-pump", "conflict-search", "rough-diving"),
+    *("jumps", "tight-moves", "compound-moves", "rough-pump", "conflict-search", "rough-diving"),
+    *("pump", "diving", "near miss", "conflict-search", "rounding"),
+    *("tight-moves", "compound-moves", "integer rows", "conflict-search", "relax-and-fix"),
 )
 
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # The LP waits for a few calls of operators, which mostly give a solution sooner.
 _MIN_CALLS_BEFORE_LP = 2
-_MAX_CALLS_BEFORE_LP = 8
+_MAX_CALLS_BEFORE_LP = 16
 
 
 class PrimalSide:

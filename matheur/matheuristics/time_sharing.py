@@ -1,6 +1,7 @@
 """How one thread's time is split between the full MIP and the operators."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 from matheur.core.run import Run
@@ -79,10 +80,20 @@ class TimeSharing:
         return gap < self._bound_rate() * params.closing_share * run.remaining
 
     def _bound_rate(self) -> float:
-        """The bound's rise per second, over the later half of the full MIP's time."""
+        """The bound's rise per second: the lesser of the last two quarters of the full MIP's time.
+
+        So a single jump, as when the LP is solved, is not taken for progress.
+        """
         now = self._history[-1]
-        then = next(one for one in self._history if one.mip_seconds >= now.mip_seconds / 2)
-        if then.mip_seconds == now.mip_seconds:
-            # Too early to tell.
-            return math.inf
-        return (now.bound - then.bound) / (now.mip_seconds - then.mip_seconds)
+        marks = [self._latest_by(share * now.mip_seconds) for share in (1 / 2, 3 / 4)] + [now]
+        rates = [
+            (later.bound - earlier.bound) / (later.mip_seconds - earlier.mip_seconds)
+            for earlier, later in pairwise(marks)
+            if later is not earlier
+        ]
+        # Without a rate, it is too early to tell.
+        return min(rates, default=math.inf)
+
+    def _latest_by(self, mip_seconds: float) -> _Sample:
+        earlier = (one for one in reversed(self._history) if one.mip_seconds <= mip_seconds)
+        return next(earlier, self._history[0])

@@ -103,7 +103,7 @@ def test_no_sub_mip_passes_its_bound_off_as_global(program, name):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in GENERIC if name not in ("crossover", "critical", "blocks")]
+    "name", sorted(set(GENERIC) - {"crossover", "critical", "reinsertion", "blocks"})
 )
 def test_each_neighbourhood_can_improve(name):
     """The others need two solutions, or continuous variables, and have their own tests."""

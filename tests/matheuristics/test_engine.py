@@ -127,8 +127,15 @@ def test_starts_take_turns_with_twice_the_time_in_each_round():
 
 @pytest.mark.parametrize(
     ("bounds", "ratio"),
-    [([-9000], 0.4), ([-9000] * 4, 4.0), ([-9000, -8000, -7000, -6000], 0.4), ([-9.001] * 4, 0.4)],
-    ids=["warm-up", "stuck", "rising", "tiny gap"],
+    [
+        ([-9000], 0.4),
+        ([-9000] * 4, 4.0),
+        ([-9000, -8000, -7000, -6000], 0.4),
+        ([-9000, -9000, -9000, -20], 4.0),
+        ([-9000, -9000, -20, -20], 4.0),
+        ([-9.001] * 4, 0.4),
+    ],
+    ids=["warm-up", "stuck", "rising", "one jump", "one earlier jump", "tiny gap"],
 )
 def test_operators_get_more_time_once_a_proof_is_out_of_reach(bounds, ratio):
     """Each slice of the full MIP is 4 s, and ends at the next bound. The best cost is −9."""

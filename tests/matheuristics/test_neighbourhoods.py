@@ -32,7 +32,7 @@ def proposal(name, pool, size):
     return GENERIC[name].propose(operator.next_step(pool, pool.best, size, blank_run()))
 
 
-@pytest.mark.parametrize("name", sorted(set(GENERIC) - {"critical", "blocks"}))
+@pytest.mark.parametrize("name", sorted(set(GENERIC) - {"critical", "reinsertion", "blocks"}))
 def test_a_sub_mip_holds_the_current_solution(name, pool):
     """Proximity search cuts it off, to ask for a better one."""
     assert proposal(name, pool, 0.25).is_feasible(pool.best) == (name != "proximity")

@@ -155,3 +155,23 @@ def test_a_structural_neighbourhood_frees_one_product(name, size):
     freed = {index for index in m.runs if sub_mip.lower[view.column(m.runs[index])] == 0}
     assert sub_mip.is_feasible(plan)
     assert (len(freed), len({product for product, _ in freed})) == (4, 1)
+
+
+def test_reinsertion_frees_every_order_of_one_task():
+    m = pyo.ConcreteModel()
+    m.start = pyo.Var(range(6), within=pyo.NonNegativeReals)
+    m.before = pyo.Var([(i, j) for j in range(6) for i in range(j)], within=pyo.Binary)
+    m.cost = pyo.Objective(expr=sum(m.start.values()))
+    m.rows = pyo.ConstraintList()
+    for i, j in m.before:
+        m.rows.add(m.start[i] + 1 <= m.start[j] + 9 * (1 - m.before[i, j]))
+        m.rows.add(m.start[j] + 1 <= m.start[i] + 9 * m.before[i, j])
+    view = PyomoView(m)
+    in_order = [(one, 1) for one in m.before.values()] + [(m.start[j], j) for j in m.start]
+    plan = view.vector(in_order)
+    operator = SubMipOperator(GENERIC["reinsertion"], view)
+    step = operator.next_step(Pool(view.matrix, Callbacks()), plan, 0.3, blank_run())
+    sub_mip = GENERIC["reinsertion"].propose(step)
+    freed = [set(pair) for pair in m.before if sub_mip.lower[view.column(m.before[pair])] == 0]
+    assert sub_mip.is_feasible(plan)
+    assert (len(freed), len(set.intersection(*freed))) == (5, 1)

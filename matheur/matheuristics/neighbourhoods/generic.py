@@ -12,7 +12,7 @@ from matheur.core.arrays import Floats
 from matheur.core.gap import sign_of
 from matheur.matheuristics.neighbourhoods.growth import grown
 from matheur.matheuristics.neighbourhoods.neighbourhood import Neighbourhood, Step
-from matheur.matheuristics.neighbourhoods.structural import blocks, critical, exchange
+from matheur.matheuristics.neighbourhoods.structural import blocks, critical, exchange, reinsertion
 from matheur.matheuristics.pool import Pool
 from matheur.mip.matrix import TOLERANCE, Matrix
 
@@ -207,6 +207,7 @@ GENERIC = {
         Neighbourhood("support", support),
         Neighbourhood("exchange", exchange),
         Neighbourhood("critical", critical),
+        Neighbourhood("reinsertion", reinsertion, size=0.05),
         Neighbourhood("blocks", blocks),
         Neighbourhood("kernel", kernel),
         Neighbourhood("crossover", crossover, turns=_once),

@@ -29,6 +29,9 @@ _IN_USE_KEYS = (1e-9, 0.0)
 # one of these numbers of flows.
 _MIN_BLOCKS = 4
 _FLOWS_PER_SEED = (3, 10, 1000)
+# For `reinsertion`: the most decisions that switch one order on, and that make one disjunction.
+_MAX_SWITCHES = 3
+_MAX_ALTERNATIVES = 6
 
 
 def exchange(step: Step) -> Matrix | None:
@@ -118,6 +121,34 @@ def critical(step: Step) -> Matrix | None:
     return step.freeing(
         candidates[np.argsort(decision_place[candidates], kind="stable")[: step.count]]
     )
+
+
+def reinsertion(step: Step) -> Matrix | None:
+    """Free all the decisions that order a few continuous variables among the others.
+
+    In a schedule this takes some tasks out, and puts them back anywhere. It applies where most
+    decisions are in a row such as end[i] ≤ start[j] + M·(1 − before[i, j]).
+    """
+    pool = step.pool
+    matrix = pool.matrix
+    row, column, _ = matrix.entries
+    is_decision = pool.mask(pool.integers)[column]
+    decisions = np.bincount(row[is_decision], minlength=matrix.num_rows)
+    links = np.bincount(row[~is_decision], minlength=matrix.num_rows)
+    in_order = ((links == 2) & (decisions > 0) & (decisions <= _MAX_SWITCHES))[row]
+    if any_by(column, in_order & is_decision, matrix.num_cols).sum() <= len(pool.integers) / 2:
+        return None
+    ordered = np.flatnonzero(any_by(column, in_order & ~is_decision, matrix.num_cols))
+    # Each order is between two of them.
+    count = max(1, round(step.size * len(ordered) / 2))
+    is_chosen = pool.mask(step.rng.permutation(ordered)[:count])
+    is_touched = any_by(row, in_order & is_chosen[column], matrix.num_rows)
+    is_free = any_by(column, is_touched[row] & is_decision, matrix.num_cols)
+    # The alternatives of one disjunction, such as "left of" and "below", are freed together.
+    is_disjunction = (links == 0) & (decisions <= _MAX_ALTERNATIVES)
+    is_disjunction &= any_by(row, is_free[column], matrix.num_rows)
+    is_free |= any_by(column, is_disjunction[row], matrix.num_cols)
+    return step.freeing(np.flatnonzero(is_free))
 
 
 def blocks(step: Step) -> Matrix | None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from matheur.core.errors import InputError
 from matheur.core.files import PathLike
@@ -79,11 +79,9 @@ class _MpsReader:
         self.inside_markers = False
 
     def read(self) -> ModelView:
-        split = word_splitter(self.text)
         read_fields: _LineReader = self._read_stray
         lines = self.text.split("\n")
-        for self.line, line in enumerate(lines, start=1):
-            words = split(line)
+        for self.line, line, words in self._all_but_plain_entries(lines):
             if not words:
                 continue
             if line[0] == "*" or words[0] in ("*", "$"):
@@ -104,6 +102,40 @@ class _MpsReader:
                 words = self._without_comment(words)
             read_fields(words)
         raise self._fault("ENDATA must be alone on its line")
+
+    def _all_but_plain_entries(self, lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
+        """Each line, with its number and words. Those that only continue a column are read here.
+
+        They are nearly all of a large file, and this is three times as fast as the general way.
+        """
+        split = word_splitter(self.text)
+        rows = self.rows
+        add_row = self.draft.entry_rows.append
+        add_column = self.draft.entry_columns.append
+        add_value = self.draft.entry_values.append
+        add_line = self.entry_lines.append
+        open_column = None
+        for number, line in enumerate(lines, start=1):
+            words = split(line)
+            count = len(words)
+            if count in (3, 5) and words[0] == open_column and line[0] in " \t":
+                try:
+                    entries = [(rows[words[1]], float(words[2]))]
+                    if count == 5:
+                        entries.append((rows[words[3]], float(words[4])))
+                except (KeyError, ValueError):
+                    entries = []
+                is_number = "_" not in words[2] and "_" not in words[-1]
+                if entries and is_number and math.isfinite(entries[0][1] + entries[-1][1]):
+                    for row, value in entries:
+                        add_row(row)
+                        add_column(self.column)
+                        add_value(value)
+                        add_line(number)
+                    continue
+            yield number, line, words
+            is_plain = self.section == "COLUMNS" and self.layout is None
+            open_column = self.column_name if is_plain else None
 
     def _fault(self, cause: str) -> LineError:
         return fault(self.path, self.line, cause)
