@@ -17,6 +17,8 @@ from mip_suite import Record, on_both_cores, run_improve
 RUNS = RECORDS / "ablation.jsonl"
 SECONDS = 10
 SEEDS = (11, 12)
+# For the operators that those left in doubt.
+MORE_SEEDS = dict.fromkeys(("rough-diving", "kicks", "support", "kernel"), (13, 14, 15))
 # Runs with every operator go the same way through `mip_suite`, and so load numba as early.
 NOTHING = "nothing"
 MODELS = {
@@ -48,6 +50,10 @@ MODELS = {
 Key = tuple[str, str, int]
 
 
+def _seeds(operator: str) -> tuple[int, ...]:
+    return SEEDS + MORE_SEEDS.get(operator, ())
+
+
 def _stored() -> dict[Key, Record]:
     records = map(json.loads, RUNS.read_text().splitlines() if RUNS.exists() else [])
     return {(record["without"], record["model"], record["seed"]): record for record in records}
@@ -67,7 +73,7 @@ def run() -> None:
         for operator, names in MODELS.items()
         for without in (operator, NOTHING)
         for name in names
-        for seed in SEEDS
+        for seed in _seeds(operator)
     }
     missing = sorted(wanted - set(_stored()))
     for record in on_both_cores(partial(_measured, key) for key in missing):
@@ -79,7 +85,7 @@ def table() -> None:
     runs = _stored()
 
     def row(operator: str) -> list[str]:
-        cases = [(name, seed) for name in MODELS[operator] for seed in SEEDS]
+        cases = [(name, seed) for name in MODELS[operator] for seed in _seeds(operator)]
         means = (
             statistics.fmean(runs[without, *case][measure] for case in cases)
             for measure in ("gap", "integral")

@@ -30,6 +30,8 @@ CORES = (0, 1)
 PEERS = ("highs", "scip", "cp_sat")
 MIPLIB = {known.path.name.split(".")[0]: known for known in known_values("mip")}
 TEXTBOOK = {build.__name__: build for build in textbook.TUNED + textbook.HELD_OUT}
+# These are off by default. An ablation puts them on, to show why.
+_ON_TRIAL = ("support", "kernel")
 EASY = ("bell5", "egout", "p0201")
 # A third of the models. They were chosen by name, before any was run.
 _MIPLIB_HELD_OUT = [
@@ -132,9 +134,10 @@ def _leave_out(names: Sequence[str]) -> None:
 
 
 def _improve(name: str, seconds: float, threads: int, seed: int, without: Sequence[str]) -> Record:
+    operators = list(DEFAULT)
     if without:
         _leave_out(without)
-    operators = [operator for operator in DEFAULT if operator not in without]
+        operators = [name for name in (*DEFAULT, *_ON_TRIAL) if name not in without]
     limits = {"time_limit": seconds, "threads": threads, "seed": seed}
     result = mh.improve(model_of(name), neighbourhoods=operators, **limits)
     trace: list[tuple[float, float]] = []

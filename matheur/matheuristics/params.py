@@ -126,7 +126,7 @@ class Params:
     # The time limit rises by this for each second of stagnation.
     stagnation_growth: float = 0.05
     # The search counts as stuck after this many calls' time of stagnation.
-    stuck_calls: float = 5.0
+    stuck_calls: float = 15.0
     # A smaller relative gain in the best cost does not ease stagnation.
     min_progress: float = 1e-6
     # A size is tiny below both this fraction of the integer variables and this number of them.

@@ -29,8 +29,9 @@ SEARCHES = (
     "rough-diving",
     "kicks",
 )
-# These gain next to nothing in the time of an ordinary sub-MIP.
-_ON_REQUEST = ("proximity", "local-branching")
+# The first two gain next to nothing in the time of an ordinary sub-MIP. The others gain, but less
+# than the rest would in their time (benchmarks/ablation.py).
+_ON_REQUEST = ("proximity", "local-branching", "support", "kernel")
 # "indices" stands for all that are found in the indices of the model, and "default" for these.
 DEFAULT = (*SEARCHES, "indices", *(name for name in GENERIC if name not in _ON_REQUEST))
 _NAMES = ("default", "indices", *GENERIC, *SEARCHES)

@@ -14,6 +14,7 @@ import numpy as np
 
 from matheur.core.arrays import Floats, Ints
 from matheur.matheuristics.compiled.domains import backtrack, bounds_of, fix_and_propagate
+from matheur.matheuristics.pool import Pool
 from matheur.matheuristics.searches.guided import GuidedSearch
 from matheur.matheuristics.searches.guides import Solve
 from matheur.matheuristics.searches.resumable import WORK_PER_SECOND, Steps
@@ -47,6 +48,13 @@ class Diving(GuidedSearch):
 
     _finished = 0
     _polished_share = _FIRST_POLISHED_SHARE
+
+    def ready(self, pool: Pool) -> bool:
+        """Where the exact LP is quick, a rough dive is only a way to a first solution."""
+        is_outdone = pool.best is not None and pool.lp_values is not None
+        if self.is_rough and is_outdone and not pool.relaxation_is_slow:
+            return False
+        return super().ready(pool)
 
     def is_opening(self, calls: int) -> bool:
         """The first dive is taken to its end: by the simplex method, unless that is slow.

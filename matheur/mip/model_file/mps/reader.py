@@ -81,7 +81,8 @@ class _MpsReader:
     def read(self) -> ModelView:
         read_fields: _LineReader = self._read_stray
         lines = self.text.split("\n")
-        for self.line, line, words in self._all_but_plain_entries(lines):
+        for number, line, words in self._all_but_plain_entries(lines):
+            self.line = number
             if not words:
                 continue
             if line[0] == "*" or words[0] in ("*", "$"):
