@@ -61,7 +61,11 @@ def _print_means(sets: dict[str, list[str]], threads: int) -> None:
             of_solver = [{name: runs[solver, name, threads] for name in names} for solver in TITLES]
             for label, measure in measures.items():
                 means = (statistics.fmean(map(measure, own, own.values())) for own in of_solver)
-                yield [f"{title} ({len(names)})", label, *(f"{mean:.1%}" for mean in means)]
+                cells = dict(zip(TITLES, (f"{mean:.1%}" for mean in means), strict=True))
+                if label == "integral" and threads > 1:
+                    # Its concurrent mode keeps no times.
+                    cells["scip"] = "-"
+                yield [f"{title} ({len(names)})", label, *cells.values()]
             solved = (sum(bool(run["trace"]) for run in own.values()) for own in of_solver)
             yield ["", "with a solution", *solved]
 
