@@ -76,8 +76,10 @@ class Params:
     cold_seconds: float = 10.0
     cold_share: float = 0.5
     # They get nothing in the full MIP's first seconds, if its relative gap is already below this.
-    easy_seconds: float = 1.8
+    easy_seconds: float = 2.2
     easy_gap: float = 0.1
+    # Nor in these, whatever the gap, if it has a solution: the first ones say little.
+    first_incumbent_seconds: float = 0.8
     # A proof counts as in reach for the full MIP's first seconds, at most this share of the run,
     warm_up_seconds: float = 10.0
     warm_up_share: float = 1 / 9

@@ -66,8 +66,10 @@ class TimeSharing:
         """Whether the full MIP may well end in the time that it takes to load the operators."""
         pool = self._pool
         params = pool.params
-        is_early = self._history[-1].mip_seconds < params.easy_seconds and self.is_warming_up(run)
-        return is_early and pool.best_cost - pool.bound < params.easy_gap * abs(pool.best_cost)
+        is_close = pool.best_cost - pool.bound < params.easy_gap * abs(pool.best_cost)
+        patience = params.easy_seconds if is_close else params.first_incumbent_seconds
+        is_early = self._history[-1].mip_seconds < patience and self.is_warming_up(run)
+        return is_early and bool(pool.solutions)
 
     def _proof_in_reach(self, run: Run) -> bool:
         pool = self._pool
