@@ -13,6 +13,8 @@ from matheur.core.verdict import Verdict as Verdict
 from matheur.harness.campaigns.bench import bench as bench
 from matheur.harness.check import check as check
 from matheur.harness.compare import compare as compare
+from matheur.harness.configured import configured as configured
+from matheur.harness.constrain import constrain as constrain
 from matheur.harness.export import export as export
 from matheur.harness.formulate import formulate as formulate
 from matheur.harness.generate import generate as generate

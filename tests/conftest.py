@@ -1,3 +1,4 @@
+import importlib.util
 import json
 import os
 from pathlib import Path
@@ -7,6 +8,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 from matheur.cli.app import run
 from matheur.core.incumbent_store import BuiltInStore, IncumbentStore
+from matheur.mip.solvers.choice import SOLVERS
 
 settings.register_profile(
     "quick",
@@ -29,6 +31,14 @@ def false_claims_raise(request, monkeypatch):
     if "forgiving" not in request.keywords:
         monkeypatch.setattr(BuiltInStore, "_disproved", IncumbentStore._disproved)
         monkeypatch.setattr("matheur.harness.compare.without_disproved_claims", list)
+
+
+@pytest.fixture(params=SOLVERS)
+def solver(request):
+    """The name of each solver that is installed."""
+    if importlib.util.find_spec(SOLVERS[request.param].package) is None:
+        pytest.skip(f"{request.param} is not installed")
+    return request.param
 
 
 @pytest.fixture

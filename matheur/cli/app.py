@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
@@ -15,6 +16,7 @@ from matheur.cli.output import BAD_INPUT, INTERRUPTED, NO_SOLUTION, plain_warnin
 from matheur.core.clock import COMPILATION
 from matheur.core.errors import InputError, MatheurError
 from matheur.core.table import printable
+from matheur.core.user_code import loaded, source_at
 
 app = typer.Typer(
     add_completion=False,
@@ -49,15 +51,39 @@ def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
+    plugin: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Run this Python file first, to register a problem."),
+    ] = None,
 ) -> None:
     """A good solution fast, and a proof of how good it is."""
+    for path in plugin or ():
+        loaded(source_at(path))
+
+
+def _with_plugins_first(arguments: Sequence[str]) -> list[str]:
+    """--plugin belongs to no one command, but may stand anywhere among a command's options."""
+    plugins: list[str] = []
+    others: list[str] = []
+    remaining = iter(arguments)
+    for argument in remaining:
+        if argument == "--":
+            others += [argument, *remaining]
+        elif argument == "--plugin":
+            plugins += [argument, next(remaining, "")]
+        else:
+            (plugins if argument.startswith("--plugin=") else others).append(argument)
+    return plugins + others
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     try:
         with plain_warnings():
-            app(arguments, prog_name="matheur")
+            app(
+                _with_plugins_first(sys.argv[1:] if arguments is None else arguments),
+                prog_name="matheur",
+            )
     except SystemExit as done:
         return int(done.code or 0)
     except KeyboardInterrupt:

@@ -43,10 +43,11 @@ def report(
     ] = None,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Save a row for each run.")] = None,
     latex: Annotated[Path | None, Option(metavar="FILE", help="Save the tables as LaTeX.")] = None,
+    tables: options.TablePaths = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Compare the methods of a campaign."""
-    require_outputs(output, csv, latex, inputs=[store])
+    require_outputs(output, csv, latex, tables=tables, inputs=[store])
     made = mh.report(store)
     # Only the JSON needs the solutions, which are slow to load.
     documents = [result.to_dict() for result in made.results()] if as_json else None
@@ -57,3 +58,5 @@ def report(
         made.to_csv(csv)
     if latex is not None:
         made.to_latex(latex)
+    for path in tables or ():
+        made.paper_table(path)

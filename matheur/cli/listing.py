@@ -34,6 +34,7 @@ def _lines(problem: Mapping[str, Any]) -> Iterator[str]:
         yield f"    {name:{_NAME_WIDTH}}{method['help']}"
         for key, text in method["settings"].items():
             yield f"      {key + '=':{_NAME_WIDTH - 2}}{text}"
+    yield from _section("decisions, for constrain", problem["decisions"])
     yield from _section("pareto --against", problem["pareto"])
     yield from _setting_sections(problem["read"], problem["generate"])
     if problem["catalogue"]:
@@ -60,4 +61,4 @@ def _section(title: str, help_by_name: Mapping[str, str]) -> Iterator[str]:
     if help_by_name:
         yield f"  {title}"
     for name, text in help_by_name.items():
-        yield f"    {name:{_NAME_WIDTH}}{text}"
+        yield f"    {name + ' ':{_NAME_WIDTH}}{text}"

@@ -26,10 +26,10 @@ def improve(
     as_json: options.AsJson = False,
     plot: options.PlotPath = None,
 ) -> None:
-    """Search your own model with heuristics, beside HiGHS for a bound.
+    """Search your own model with heuristics, beside a MIP solver for a bound.
 
-    Settings: driver, neighbourhoods, start, sub_time_limit. The picture is of what each
-    operator gained.
+    Settings: driver, neighbourhoods, solver, start, sub_time_limit. The picture is of what
+    each operator gained.
     """
     from matheur.matheuristics.engine import SEARCH_SETTINGS
 

@@ -18,7 +18,10 @@ Sets = Annotated[
         "--set", metavar="KEY=VALUE", help="A setting of the instance or the method; repeatable."
     ),
 ]
-MethodName = Annotated[str, Option(metavar="NAME", help="A method from `matheur list`.")]
+MethodName = Annotated[
+    str,
+    Option(metavar="NAME", help="A method from `matheur list`, or FILE.py:FUNCTION, which is run."),
+]
 TimeLimit = Annotated[
     float | None, Option(metavar="S", help="Seconds for each run; 10 unless --iterations is given.")
 ]
@@ -39,6 +42,12 @@ ResultPath = Annotated[
 ]
 OutputPath = Annotated[Path, Option(metavar="FILE", help="The file to write.")]
 PlotPath = Annotated[Path | None, Option(metavar="FILE", help="Draw a picture (.png, .svg, .pdf).")]
+TablePaths = Annotated[
+    list[Path] | None,
+    Option(
+        "--table", metavar="FILE", help="Save a table for a paper (.tex, .csv, .html); repeatable."
+    ),
+]
 CsvPath = Annotated[Path | None, Option(metavar="FILE", help="Save the table as CSV.")]
 
 # The settings that may name a file of the instance's data. A `baseline` is not among them: like
@@ -67,11 +76,12 @@ def split_settings(texts: Sequence[str] | None, *groups: Iterable[Any]) -> list[
 
 def settings_of(problem: str, method: str, texts: Sequence[str] | None) -> list[dict[str, Any]]:
     """The --set values for reading the instance, and those for the method."""
-    from matheur.problems.methods import method_named
+    from matheur.harness.method_choice import chosen_method
     from matheur.problems.registry import problem_named
 
     record = problem_named(problem)
-    return split_settings(texts, record.read_settings, method_named(record, method).settings)
+    of_method = chosen_method(record, method).method.settings
+    return split_settings(texts, record.read_settings, of_method)
 
 
 def data_files(settings: Mapping[str, str]) -> list[str]:

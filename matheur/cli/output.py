@@ -65,10 +65,18 @@ def show(text: object, document: Any, as_json: bool) -> None:
 
 
 def require_outputs(
-    *paths: Path | None, plot: Path | None = None, inputs: Sequence[Path | str] = ()
+    *paths: Path | None,
+    plot: Path | None = None,
+    tables: Sequence[Path] | None = None,
+    inputs: Sequence[Path | str] = (),
 ) -> None:
     """Fail now on a file that cannot be written, not after the run."""
-    for path in filter(None, paths):
+    if tables:
+        from matheur.harness.reports.paper_table import require_table_path
+
+        for table in tables:
+            require_table_path(table)
+    for path in filter(None, (*paths, *(tables or ()))):
         require_writable(path)
         if any(path.resolve() == Path(source).resolve() for source in inputs):
             raise InputError(f"{path}: this is an input, and would be overwritten")

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import matheur as mh
 from matheur.cli import options
 from matheur.cli.output import exit_after, require_outputs, save_result, show
-from matheur.core.settings import split_list
+from matheur.core.settings import convert, integer, split_list
 
 
 def solve(
@@ -28,6 +28,8 @@ def solve(
     as_json: options.AsJson = False,
 ) -> None:
     """Solve one instance, and say how far from optimal the solution can be."""
+    from matheur.problems.registry import problem_named
+
     reading, settings = options.settings_of(problem, method, sets)
     require_outputs(output, plot=plot, inputs=[instance, *options.data_files(reading)])
     result = mh.solve(
@@ -46,7 +48,7 @@ def solve(
     if output is not None:
         save_result(result, output)
     if plot is not None and result.solution is not None:
-        mh.plot(result, plot)
+        (mh.plot if problem_named(problem).plot else mh.plot_trace)(result, plot)
     exit_after([result])
 
 
@@ -56,14 +58,21 @@ def compare(
         list[str], Argument(metavar="INSTANCE...", help="Instance files, or catalogue names.")
     ],
     methods: Annotated[
-        str | None, Option(metavar="A,B", help="The methods to run; all by default.")
+        str | None,
+        Option(
+            metavar="A,B", help='All by default. Also FILE.py:FUNCTION, or "vnd driver=ordered".'
+        ),
     ] = None,
     sets: options.Sets = None,
     time_limit: options.TimeLimit = None,
     iterations: options.Iterations = None,
     gap: options.Gap = None,
     seed: options.Seed = 0,
+    seeds: Annotated[
+        str | None, Option(metavar="A,B", help="Make each run once for each of these seeds.")
+    ] = None,
     threads: options.Threads = None,
+    tables: options.TablePaths = None,
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Save a report as one HTML page.")
     ] = None,
@@ -72,13 +81,17 @@ def compare(
     as_json: options.AsJson = False,
 ) -> None:
     """Run several methods in turn, and show each one's gap to the best bound."""
-    from matheur.problems.methods import methods_of
+    from matheur.harness.method_choice import chosen_methods
     from matheur.problems.registry import problem_named
 
     record = problem_named(problem)
-    of_methods = [setting for method in methods_of(record).values() for setting in method.settings]
+    of_methods = [
+        one for chosen in chosen_methods(record, methods) for one in chosen.method.settings
+    ]
     reading, settings = options.split_settings(sets, record.read_settings, of_methods)
-    require_outputs(csv, report, plot=plot, inputs=[*instances, *options.data_files(reading)])
+    require_outputs(
+        csv, report, plot=plot, tables=tables, inputs=[*instances, *options.data_files(reading)]
+    )
     comparison = mh.compare(
         [mh.read(problem, path, **reading) for path in instances],
         methods,
@@ -86,6 +99,9 @@ def compare(
         iterations=iterations,
         gap=gap,
         seed=seed,
+        seeds=None
+        if seeds is None
+        else [convert("a seed", integer(0), one) for one in split_list(seeds)],
         threads=threads,
         **settings,
     )
@@ -96,6 +112,8 @@ def compare(
         mh.plot_trace(comparison, plot)
     if report is not None:
         mh.report(comparison, report)
+    for path in tables or ():
+        mh.report(comparison).paper_table(path)
     exit_after(comparison.results)
 
 

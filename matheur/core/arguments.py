@@ -37,17 +37,20 @@ def require_fields(record: Any, **kinds: Kind) -> None:
 
 def require_one_argument(name: str, function: Callable[..., Any], argument: str) -> None:
     """Require a function to be callable with one argument, which `argument` describes."""
+    require_arguments(name, function, 1, f"one argument, {argument}")
+
+
+def require_arguments(name: str, function: Callable[..., Any], count: int, words: str) -> None:
+    """Require a function to be callable with `count` arguments, which `words` describe."""
     try:
         signature = inspect.signature(function, follow_wrapped=False)
     except (TypeError, ValueError):
         # Some built-in functions do not tell their signature.
         return
     try:
-        signature.bind(None)
+        signature.bind(*[None] * count)
     except TypeError:
-        raise InputError(
-            f"{name} must take one argument, {argument}, but it takes {signature}"
-        ) from None
+        raise InputError(f"{name} must take {words}, but it takes {signature}") from None
 
 
 def items_of(name: str, given: Any, words: str) -> list[Any]:

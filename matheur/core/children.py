@@ -7,7 +7,7 @@ import sys
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def start_child(module: str) -> subprocess.Popen[bytes]:
+def start_child(module: str, *arguments: str) -> subprocess.Popen[bytes]:
     """Run a module with pipes for its input and output, and with the parent's import path.
 
     It is a fresh interpreter and no `multiprocessing` child, so that notebooks and scripts without
@@ -15,7 +15,7 @@ def start_child(module: str) -> subprocess.Popen[bytes]:
     """
     import_path = os.pathsep.join(filter(None, sys.path))
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", module],
+        [sys.executable, "-P", "-m", module, *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

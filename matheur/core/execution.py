@@ -6,7 +6,6 @@ import importlib.metadata
 import json
 import math
 import numbers
-import os
 import platform
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -15,6 +14,7 @@ from typing import Any
 from matheur.core.checked_run import CheckedRun
 from matheur.core.gap import OPTIMAL_GAP
 from matheur.core.incumbent_store import BuiltInStore, IncumbentStore, TracePoint
+from matheur.core.machine import MACHINE, available_cores, described_machine
 from matheur.core.progress import Progress, listening
 from matheur.core.result import Result, status_of
 from matheur.core.run import Run
@@ -24,6 +24,7 @@ from matheur.core.supervise import supervise
 DEFAULT_TIME_LIMIT = 10.0
 _MAX_THREADS = 1024
 _RECORDED_PACKAGES = ("matheur", "highspy", "numba", "numpy", "pyomo")
+_SOLVER_PACKAGES = {"scip": ("pyscipopt",), "gurobi": ("gurobipy",)}
 
 
 @dataclass(frozen=True)
@@ -83,12 +84,6 @@ class Task:
     settings: Mapping[str, Any] = field(default_factory=dict)
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def execute(task: Task, limits: Limits, progress: Progress, store: IncumbentStore) -> Result:
     """Run a task under supervision, and return what the store holds in the end."""
     run_class = Run if isinstance(store, BuiltInStore) else CheckedRun
@@ -130,7 +125,7 @@ def _result_of(task: Task, limits: Limits, store: IncumbentStore) -> Result:
         solution=store.solution,
         trace=list(store.trace),
         settings={**task.shown, **_storable(task.settings), **limits.shown()},
-        versions=dict(_versions()),
+        versions=dict(_versions(str(task.settings.get("solver")))),
         notes=store.final_notes(proven=status not in ("feasible", "unknown")),
         statistics=dict(store.statistics),
     )
@@ -146,11 +141,11 @@ def _storable(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @functools.cache
-def _versions() -> dict[str, str]:
+def _versions(solver: str) -> dict[str, str]:
     versions = {"python": platform.python_version()}
-    for package in _RECORDED_PACKAGES:
+    for package in (*_RECORDED_PACKAGES, *_SOLVER_PACKAGES.get(solver, ())):
         try:
             versions[package] = importlib.metadata.version(package)
         except importlib.metadata.PackageNotFoundError:
             versions[package] = "unknown"
-    return versions
+    return versions | {MACHINE: described_machine()}

@@ -47,7 +47,8 @@ class IncumbentStore:
     """The best checked solution and the best bound. Safe to share between threads.
 
     A claim that a checked solution disproves raises `InvalidBoundError`, for the method's author to
-    see. Copies of solutions still point to the objects of `instance`.
+    see. Copies of solutions still point to the objects of `instance`. `convert` turns
+    what is offered into what the checker takes.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class IncumbentStore:
         target_gap: float = OPTIMAL_GAP,
         clock: Clock | None = None,
         instance: Any = None,
+        convert: Callable[[Any], Any] = lambda solution: solution,
     ) -> None:
         self.sense = sense
         self.target_gap = target_gap
@@ -75,10 +77,12 @@ class IncumbentStore:
         self.statistics: dict[str, Any] = {}
         self.lock = threading.RLock()
         self._check = check
+        self._convert = convert
         self._snapshots = Snapshots(instance)
 
     def offer(self, solution: Any) -> bool:
         """Check a solution, and say whether it is the new incumbent."""
+        solution = self._convert(solution)
         verdict = self._check(solution)
         if not verdict.feasible or verdict.objective is None:
             self._note_rejection(verdict)

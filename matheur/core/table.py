@@ -5,7 +5,9 @@ from __future__ import annotations
 import csv
 import html
 import io
+import itertools
 import math
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -31,6 +33,12 @@ _LATEX_ESCAPES = str.maketrans(
         "|": r"\textbar{}",
     }
 )
+# What pdfLaTeX has without a further package.
+_LATEX_LETTERS = frozenset(
+    "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿ"
+    "ĀāĂăĆćČčĎďĒēĖėĚěĞğĪīİıŁłŃńŇňŌōŐőŒœŘřŚśŞşŠšŢţŤťŪūŮůŰűŹźŻżŽž°±×–—‘’“”…€£"  # noqa: RUF001
+)
+_GREEK = frozenset("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -62,6 +70,8 @@ class Column:
 
     title: str
     format: Callable[[Any], str] = str
+    # Its name in CSV and in a data frame, if that is not its title.
+    key: str = ""
 
     @property
     def numeric(self) -> bool:
@@ -85,6 +95,11 @@ class Table:
             [column.show(value) for column, value in zip(self.columns, row, strict=True)]
             for row in self.rows
         ]
+
+    def keeping(self, shown: Sequence[bool]) -> Table:
+        """The same, with only the columns for which `shown` is true."""
+        rows = [list(itertools.compress(row, shown)) for row in self.rows]
+        return Table(list(itertools.compress(self.columns, shown)), rows, self.notes)
 
     def __str__(self) -> str:
         lines = [self._titles(), *self.cells()]
@@ -149,7 +164,7 @@ class Table:
         return [column.title for column in self.columns]
 
     def _identifiers(self) -> list[str]:
-        return [title.replace(" ", "_") for title in self._titles()]
+        return [column.key or column.title.replace(" ", "_") for column in self.columns]
 
 
 def _html_row(tag: str, cells: Sequence[str]) -> str:
@@ -157,7 +172,21 @@ def _html_row(tag: str, cells: Sequence[str]) -> str:
 
 
 def _latex_row(cells: Sequence[str]) -> str:
-    return " & ".join(cell.translate(_LATEX_ESCAPES) for cell in cells) + r" \\"
+    return " & ".join(map(latex_text, cells)) + r" \\"
+
+
+def latex_text(text: str) -> str:
+    """Text that LaTeX sets as it is. A letter that pdfLaTeX would stop at is given by its name."""
+    return "".join(map(_latex_letter, text.translate(_LATEX_ESCAPES)))
+
+
+def _latex_letter(letter: str) -> str:
+    if letter.isascii() or letter in _LATEX_LETTERS:
+        return letter
+    if letter in _GREEK:
+        word = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+        return f"$\\{word.title() if letter.isupper() else word.lower()}$"
+    return f"(U+{ord(letter):04X})"
 
 
 def _never_a_formula(value: Any) -> Any:

@@ -1,28 +1,43 @@
 """`compare`: several methods on the same instances, measured against the best bound of any."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from matheur.core.arguments import TEXT, items_of, require
-from matheur.core.errors import InputError, unknown_name
+from matheur.core.errors import InputError
+from matheur.core.execution import Limits
 from matheur.core.gap import relative_gap
 from matheur.core.progress import Progress
 from matheur.core.result import Result
-from matheur.core.settings import split_list
-from matheur.core.table import Column, Table, Tabular, format_gap, format_number, format_seconds
-from matheur.harness.cross_check import best_bound, without_disproved_claims
-from matheur.harness.solve import prepared_settings, solve
-from matheur.problems.methods import method_named, methods_of
-from matheur.problems.problem import Problem
-from matheur.problems.registry import problem_of
+from matheur.core.settings import convert, integer
+from matheur.core.table import (
+    Column,
+    Table,
+    Tabular,
+    format_count,
+    format_gap,
+    format_number,
+    format_seconds,
+)
+from matheur.harness.cross_check import best_bound, best_objective, without_disproved_claims
+from matheur.harness.method_choice import chosen_methods, shares_of
+from matheur.harness.read import read
+from matheur.harness.solve import solve
+from matheur.instances.values import integer_list
+from matheur.mip.adapters import is_model
+from matheur.problems.registry import OWN_MODEL, problem_of
 
+# Readers of JSON hold larger integers only as rounded floats.
+_MAX_SEED = 2**53
 _COLUMNS = (
     Column("instance"),
     Column("method"),
+    Column("seed", format_count),
     Column("status"),
     Column("objective", format_number),
     Column("bound", format_number),
     Column("gap to best bound", format_gap),
+    Column("gap to best found", format_gap),
     Column("time", format_seconds),
 )
 
@@ -36,10 +51,13 @@ class Comparison(Tabular):
     def __init__(self, by_instance: Sequence[Sequence[Result]]) -> None:
         self.results: list[Result] = []
         self.best_bounds: list[float | None] = []
+        self._gaps_to_found: list[float | None] = []
         for given in by_instance:
             results = without_disproved_claims(given)
             self.results += results
             self.best_bounds += [best_bound(results)] * len(results)
+            best = best_objective(results)
+            self._gaps_to_found += [relative_gap(result.objective, best) for result in results]
 
     def __len__(self) -> int:
         return len(self.results)
@@ -67,9 +85,15 @@ class Comparison(Tabular):
         ]
 
     def table(self) -> Table:
+        """With the seeds if they differ, and the gap to the best found if a bound is lacking."""
+        has_seeds = len({result.seed for result in self.results}) > 1
+        lacks_bound = any(
+            gap is None and found is not None
+            for gap, found in zip(self.gaps, self._gaps_to_found, strict=True)
+        )
         rows = [
-            [r.instance or None, r.method, r.status, r.objective, r.bound, gap, r.runtime]
-            for r, gap in zip(self.results, self.gaps, strict=True)
+            [r.instance or None, r.method, r.seed, r.status, r.objective, r.bound, *gaps, r.runtime]
+            for r, *gaps in zip(self.results, self.gaps, self._gaps_to_found, strict=True)
         ]
         notes = [f"{result.method}: {note}" for result in self.results for note in result.notes]
         notes += [
@@ -77,33 +101,45 @@ class Comparison(Tabular):
             for result in self.results
             if result.best_known is not None
         ]
-        return Table(_COLUMNS, rows, list(dict.fromkeys(notes)))
+        is_hidden = {"seed": not has_seeds, "gap to best found": not lacks_bound}
+        table = Table(_COLUMNS, rows, list(dict.fromkeys(notes)))
+        return table.keeping([not is_hidden.get(column.title) for column in _COLUMNS])
 
 
 def compare(
     instances: Any,
-    methods: Sequence[str] | str | None = None,
+    methods: Any = None,
     *,
     time_limit: float | None = None,
     iterations: int | None = None,
     gap: float | None = None,
     seed: int = 0,
+    seeds: Sequence[int] | None = None,
     threads: int | None = None,
     progress: Progress = None,
     **settings: Any,
 ) -> Comparison:
     """Run each method (all, by default) in turn, on an instance or a list of them.
 
-    Each run has the full time limit. A setting goes to the methods that know it. Ctrl-C ends the
-    comparison with the results so far.
+    Instances and methods are as for `solve`. Each run has the full time limit, and is made once for
+    each of `seeds`. A setting goes to the methods that know it. Every run on a model starts from
+    the values that it holds now, and it keeps those. Ctrl-C ends the comparison with the results
+    so far.
     """
-    listed = instances if type(instances) in (list, tuple) else [instances]
-    plans = [settings_by_method(problem_of(instance), methods, settings) for instance in listed]
+    limits = Limits.of(time_limit, iterations, gap, threads, seed)
+    if seeds is not None and limits.seed:
+        raise InputError("give seed or seeds, not both")
+    all_seeds = [limits.seed] if seeds is None else checked_seeds(seeds)
+    given = instances if type(instances) in (list, tuple) else [instances]
+    listed = [read(OWN_MODEL, one) if is_model(one) else one for one in given]
+    plans = []
+    for instance in listed:
+        chosen = chosen_methods(problem_of(instance), methods)
+        plans.append(list(zip(chosen, shares_of(chosen, settings), strict=True)))
     options: dict[str, Any] = {
         "time_limit": time_limit,
         "iterations": iterations,
         "gap": gap,
-        "seed": seed,
         "threads": threads,
         "progress": progress,
     }
@@ -111,45 +147,15 @@ def compare(
     for instance, plan in zip(listed, plans, strict=True):
         results: list[Result] = []
         by_instance.append(results)
-        for method, own_settings in plan.items():
-            results.append(solve(instance, method, **options, **own_settings))
+        for (method, share), own_seed in itertools.product(plan, all_seeds):
+            results.append(solve(instance, method, seed=own_seed, **options, **share))
             if results[-1].stopped_by == "interrupt":
                 return Comparison(by_instance)
     return Comparison(by_instance)
 
 
-def settings_by_method(
-    problem: Problem,
-    methods: Sequence[str] | str | None,
-    settings: Mapping[str, Any],
-    also_known: Iterable[str] = (),
-) -> dict[str, dict[str, Any]]:
-    """Each method's share of the settings, validated.
-
-    The error for an unknown setting also lists the names in `also_known`.
-    """
-    chosen = {name: method_named(problem, name) for name in _method_names(problem, methods)}
-    keys_of = {name: [one.name for one in method.settings] for name, method in chosen.items()}
-    known = dict.fromkeys(key for keys in keys_of.values() for key in keys)
-    for key in settings:
-        if key not in known:
-            raise unknown_name("setting", key, [*sorted(also_known), *known])
-    shares = {}
-    for name, method in chosen.items():
-        shares[name] = {key: value for key, value in settings.items() if key in keys_of[name]}
-        prepared_settings(problem, method, shares[name])
-    return shares
-
-
-def _method_names(problem: Problem, methods: Sequence[str] | str | None) -> list[str]:
-    if methods is None:
-        names = list(methods_of(problem))
-    elif isinstance(methods, str):
-        names = split_list(methods)
-    else:
-        names = items_of("methods", methods, "a list of names")
-    for name in names:
-        require("each of methods", name, TEXT)
-    if not names:
-        raise InputError("methods must name at least one method")
-    return names
+def checked_seeds(values: Any) -> list[int]:
+    given = integer_list("seeds", values)
+    if len(given) == 0:
+        raise InputError("seeds must not be empty")
+    return list(dict.fromkeys(convert("a seed", integer(0, _MAX_SEED), seed) for seed in given))

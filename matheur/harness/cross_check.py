@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from matheur.core.errors import InvalidBoundError
 from matheur.core.gap import reconcile, sign_of
 from matheur.core.result import Result, withdrawn
-from matheur.harness.improve import OWN_MODEL
-from matheur.problems.registry import is_built_in
+from matheur.problems.registry import OWN_MODEL, is_built_in
 
 
 def without_disproved_claims(results: Sequence[Result]) -> list[Result]:
@@ -15,13 +14,12 @@ def without_disproved_claims(results: Sequence[Result]) -> list[Result]:
     Only the claims of matheur's own methods are withdrawn: a user cannot mend those, so they must
     not cost the results. The claims of a registered problem stay, and `best_bound` raises on them.
     """
-    objectives = [result.objective for result in results if result.objective is not None]
-    if not objectives:
+    best = best_objective(results)
+    if best is None:
         return list(results)
     problem = results[0].problem
     if not is_built_in(problem) and problem != OWN_MODEL:
         return list(results)
-    best = min(objectives) if results[0].sense == "min" else max(objectives)
     return [_held_against(result, best) for result in results]
 
 
@@ -35,6 +33,11 @@ def _held_against(result: Result, objective: float) -> Result:
     except InvalidBoundError as error:
         return withdrawn(result, f"{error} from another run")
     return result
+
+
+def best_objective(results: Sequence[Result]) -> float | None:
+    objectives = [result.objective for result in results if result.objective is not None]
+    return min(objectives, key=lambda value: sign_of(results[0].sense) * value, default=None)
 
 
 def best_bound(results: Sequence[Result]) -> float | None:

@@ -6,7 +6,7 @@ from typing import Any
 from matheur.core.settings import Setting
 from matheur.instances.catalogue import entries
 from matheur.problems.methods import methods_of
-from matheur.problems.problem import Method
+from matheur.problems.problem import Method, Problem
 from matheur.problems.registry import problem_named
 
 
@@ -19,10 +19,16 @@ def describe(name: str) -> dict[str, Any]:
         "sense": problem.sense,
         "methods": {key: _method_help(method) for key, method in methods_of(problem).items()},
         "pareto": {key: second.help for key, second in problem.second_objectives.items()},
+        "decisions": _decisions_help(problem),
         "catalogue": [entry.name for entry in entries(name)],
         "read": _settings_help(problem.read_settings),
         "generate": _settings_help(problem.generate_settings),
     }
+
+
+def _decisions_help(problem: Problem) -> dict[str, str]:
+    families = problem.under_rules.decisions.families if problem.under_rules else ()
+    return {f"{one.name}[{one.indices}]": one.help for one in families}
 
 
 def _method_help(method: Method) -> dict[str, Any]:

@@ -23,19 +23,15 @@ from matheur.core.incumbent_store import BuiltInStore
 from matheur.core.progress import Progress
 from matheur.core.result import Result
 from matheur.core.settings import resolve
-from matheur.harness.improve import (
-    OWN_MODEL,
-    check_vector,
-    load_checked,
-    model_name,
-    search_and_conclude,
-)
+from matheur.core.verdict import Verdict
+from matheur.harness.model_run import load_checked
 from matheur.harness.solve import solve
 from matheur.matheuristics.engine import SEARCH_SETTINGS, Plan
 from matheur.matheuristics.sweep import Point
 from matheur.mip.adapters import compiler_for
 from matheur.mip.matrix import Matrix
-from matheur.problems.registry import problem_of
+from matheur.problems.own_model import model_name, search_and_conclude
+from matheur.problems.registry import OWN_MODEL, problem_of
 
 # Beyond this, rounding alone could break a constraint by more than the solver's tolerance.
 _MAX_UNSCALED_CAP = 1e6
@@ -191,7 +187,7 @@ class ModelObjectives:
 
     def _search(self, matrix: Matrix, start: Floats | None, seconds: float) -> Result:
         work = partial(search_and_conclude, matrix, self._view, Plan(self._settings, start))
-        store = BuiltInStore(partial(check_vector, matrix), matrix.sense)
+        store = BuiltInStore(partial(_check_vector, matrix), matrix.sense)
         for note in self._view.notes:
             store.note(note)
         task = Task(work, OWN_MODEL, self._model_name, "pareto", {}, self._settings)
@@ -209,3 +205,8 @@ def _capped(matrix: Matrix, row: Floats, cap: float) -> Matrix:
     """The matrix with the constraint row · x ≤ cap, scaled down if the cap is large."""
     unit = max(1.0, abs(cap) / _MAX_UNSCALED_CAP)
     return matrix.with_rows(row / unit, -math.inf, cap / unit)
+
+
+def _check_vector(matrix: Matrix, values: Floats) -> Verdict:
+    violations = [] if matrix.is_feasible(values) else ["it breaks a bound or a constraint"]
+    return Verdict(matrix.objective(values), violations)

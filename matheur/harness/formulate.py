@@ -4,20 +4,21 @@ from typing import Any
 
 from matheur.core.arguments import TEXT, optional, require
 from matheur.core.errors import InputError
-from matheur.problems.formulations import formulation_of
+from matheur.harness.model_origin import Origin, open_formulation
 from matheur.problems.instance_model import too_large
-from matheur.problems.registry import problem_of
 
 
 def formulate(instance: Any, formulation: str | None = None) -> Any:
     """The instance as a plain Pyomo `ConcreteModel`.
 
     `formulation` is "strong" by default; the problem's page lists the others, such as "paper".
-    Reductions that a further constraint could make invalid are off.
+    Reductions that a further constraint could make invalid are off. `improve` on the model can
+    start from a result of the instance, and its own result is a solution of the instance too.
     """
     require("formulation", formulation, optional(TEXT))
-    chosen = formulation_of(problem_of(instance), formulation)
-    chosen = chosen.unreduced or chosen
+    chosen = open_formulation(instance, formulation)
     if reason := too_large(chosen, instance):
         raise InputError(reason)
-    return chosen.build(instance)
+    model = chosen.build(instance)
+    Origin(instance, formulation, model).attach_to(model)
+    return model

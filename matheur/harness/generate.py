@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from matheur.core.arguments import TEXT, require
+from matheur.core.arguments import TEXT, require, require_arguments
 from matheur.core.errors import InputError
 from matheur.core.settings import convert, integer, resolve
 from matheur.harness.labelling import warn_of_reader_notes, with_label
@@ -15,6 +15,7 @@ def generate(problem: str, /, *, seed: int = 0, **settings: Any) -> Any:
     record = problem_named(problem)
     if record.generate is None:
         raise InputError(f"{problem} has no generator")
+    require_arguments(f"the generate of {problem}", record.generate, 2, "(settings, seed)")
     chosen = resolve(record.generate_settings, settings)
     seed = convert("seed", integer(0), seed)
     size = f"-n{chosen['n']}" if "n" in chosen else ""

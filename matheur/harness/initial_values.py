@@ -20,6 +20,7 @@ from matheur.instances.names import listing
 from matheur.instances.values import MAX_MAGNITUDE
 from matheur.mip.model_file.start_file import Start, gurobi_start, read_start
 from matheur.mip.view import ModelView
+from matheur.problems.own_model import LinearModel
 from matheur.problems.registry import is_built_in
 
 _number = real(-MAX_MAGNITUDE, MAX_MAGNITUDE)
@@ -54,6 +55,19 @@ def given_values(view: ModelView, given: Any) -> Floats:
         if value is not None
     )
     return view.vector(pairs, missing=np.nan)
+
+
+def solution_values(model: LinearModel, given: Any) -> Floats:
+    """As `given_values`, but also of an array, or of the user's model with the values it holds."""
+    if given is not None and given is model.source:
+        return model.view.current_values()
+    if not isinstance(given, np.ndarray | list | tuple):
+        return given_values(model.view, given)
+    count = model.matrix.num_cols
+    values = np.array([convert("each value", _number, value) for value in given])
+    if len(values) != count:
+        raise InputError(f"the solution has {len(values)} values, but the model {count} variables")
+    return values
 
 
 def _refuse_ready_problem(given: Any) -> None:

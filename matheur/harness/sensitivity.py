@@ -11,7 +11,9 @@ from matheur.core.jsonable import jsonable
 from matheur.core.result import Result
 from matheur.core.table import Column, Table, Tabular, format_gap, format_number
 from matheur.harness.check import check
+from matheur.harness.constrain import with_stored_rules
 from matheur.harness.solve import solve
+from matheur.instances.rules.data import Ruled, rule_document
 from matheur.problems.registry import problem_of
 
 # The most characters that a solution takes in the table.
@@ -94,6 +96,8 @@ def sensitivity(
 
 
 def _parameter_names(instance: Any) -> list[str]:
+    if isinstance(instance, Ruled):
+        return _parameter_names(instance.base)
     if not dataclasses.is_dataclass(instance):
         return []
     return [field.name for field in dataclasses.fields(instance) if field.name not in LABELS]
@@ -101,6 +105,10 @@ def _parameter_names(instance: Any) -> list[str]:
 
 def _variant(instance: Any, parameter: str, value: Any) -> Any:
     """The instance with one parameter changed, which its settings then record."""
+    if isinstance(instance, Ruled):
+        # The new value may take away a node or a job that a rule names.
+        rules = jsonable([rule_document(rule) for rule in instance.own_rules])
+        return with_stored_rules(_variant(instance.base, parameter, value), rules)
     variant = dataclasses.replace(instance, **{parameter: value})
     if not isinstance(variant, Instance):
         return variant

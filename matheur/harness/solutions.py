@@ -17,7 +17,10 @@ from matheur.instances.formats.sheets import is_frame
 from matheur.instances.formats.text import looks_like_json, parse_json, read_sheets
 from matheur.instances.names import listing
 from matheur.problems.problem import Problem
-from matheur.problems.registry import is_built_in, problem_named, problem_names
+from matheur.problems.registry import OWN_MODEL, is_built_in, problem_named, problem_names
+
+# In a result of a model from `formulate`, the key of the instance's solution.
+DECODED = "decoded"
 
 
 def as_solution(problem: Problem, instance: Any, given: Any) -> Any:
@@ -60,6 +63,11 @@ def _unwrapped(problem: Problem, given: Any) -> Any:
     """The solution inside a result or a result's JSON; anything else as it is."""
     if isinstance(given, Result):
         given = {"problem": given.problem, "solution": given.solution}
+    if isinstance(given, Mapping) and given.get("problem") == OWN_MODEL != problem.name:
+        of_model = given.get("solution")
+        if of_model is None:
+            raise InputError("there is no solution in it")
+        given = of_model.get(DECODED, given) if isinstance(of_model, Mapping) else given
     if isinstance(given, Mapping) and "solution" in given:
         if str(given.get("problem", problem.name)) != problem.name:
             raise InputError(f'this is a result of "{given["problem"]}", not of {problem.name}')

@@ -1,6 +1,5 @@
 """`solve`: one method on one instance."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,11 +11,16 @@ from matheur.core.instance import Instance
 from matheur.core.progress import Progress
 from matheur.core.result import Result
 from matheur.core.run import Run
-from matheur.core.settings import resolve
+from matheur.core.verdict import Verdict
 from matheur.gpu.device import chosen_device
+from matheur.harness.method_choice import Chosen, chosen_method
+from matheur.harness.model_run import run_on_model
 from matheur.harness.solutions import as_solution
-from matheur.problems.formulations import formulation_of
-from matheur.problems.methods import method_named, methods_of
+from matheur.instances.rules.checker import RULE
+from matheur.instances.rules.data import Ruled
+from matheur.mip.adapters import is_model
+from matheur.problems.methods import methods_of
+from matheur.problems.own_model import MODEL
 from matheur.problems.problem import Method, Problem, Search
 from matheur.problems.registry import is_built_in, problem_of
 from matheur.search.kernels import load_compiler
@@ -24,7 +28,7 @@ from matheur.search.kernels import load_compiler
 
 def solve(
     instance: Any,
-    method: str = "auto",
+    method: Any = "auto",
     *,
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -38,15 +42,24 @@ def solve(
 ) -> Result:
     """Run a method until the gap closes, a limit is reached or the user interrupts.
 
+    `instance` may also be a model, as `improve` takes it. `method` is a name, a function of the
+    instance and a `Run`, or what `configured` gives.
+
     `time_limit` is 10 s unless `iterations` is given; `threads` is every core. `initial` is a
     solution to start from. `device` is cpu, gpu or auto. Further keywords are the method's
     settings. The result holds the best solution and the best bound found.
     """
     limits = Limits.of(time_limit, iterations, gap, threads, seed)
-    problem = problem_of(instance)
-    chosen = method_named(problem, method)
-    settings = prepared_settings(problem, chosen, settings)
-    device, function = _on_device(problem, chosen, device)
+    problem = MODEL if is_model(instance) else problem_of(instance)
+    chosen = chosen_method(problem, method)
+    settings = chosen.resolved(settings)
+    device, function = _on_device(problem, chosen.method, device)
+    if problem is MODEL:
+        return run_on_model(instance, chosen, settings, limits, initial, progress)
+    # Before the clock starts.
+    load_compiler()
+    if isinstance(instance, Ruled) and not chosen.is_own:
+        problem.load_formulations()
     start = None if initial is None else _checked_start(problem, instance, initial)
     # A user's class need not be an `Instance`, and then it has no labels.
     labels = instance if isinstance(instance, Instance) else Instance()
@@ -56,30 +69,21 @@ def solve(
     def work(run: Run) -> None:
         if start is not None:
             run.offer(start)
-        elif reason := problem.obstacle(anonymous):
-            run.prove_infeasible(reason)
-            return
-        function(anonymous, run)
+        else:
+            problem.refute(anonymous, run)
+        if store.proof is None:
+            function(anonymous, run)
 
-    store = _store_for(problem, instance, limits.gap)
+    store = _store_for(chosen, instance, limits.gap)
     for note in labels.reader_notes:
         store.note(note)
     shown = {**labels.settings, "device": device}
-    task = Task(work, problem.name, labels.name, method, shown, settings)
+    task = Task(work, problem.name, labels.name, chosen.title, shown, settings)
     result = execute(task, limits, progress, store)
     result = replace(result, data=instance, best_known=labels.best_known)
-    if chosen.bound_only and result.status != "infeasible":
+    if chosen.method.bound_only and result.status != "infeasible":
         return _without_solution(result)
     return result
-
-
-def prepared_settings(problem: Problem, method: Method, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Validate a method's settings, and load its libraries before the clock starts."""
-    settings = resolve(method.settings, given)
-    if method.uses_model:
-        formulation_of(problem, settings.get("formulation"))
-    load_compiler()
-    return settings
 
 
 def _on_device(problem: Problem, method: Method, wanted: str) -> tuple[str, Search]:
@@ -103,11 +107,24 @@ def _checked_start(problem: Problem, instance: Any, initial: Any) -> Any:
     return solution
 
 
-def _store_for(problem: Problem, instance: Any, target_gap: float) -> IncumbentStore:
+def _store_for(chosen: Chosen, instance: Any, target_gap: float) -> IncumbentStore:
+    problem = chosen.problem
     check = partial(problem.check, instance)
-    if is_built_in(problem.name):
-        return BuiltInStore(check, problem.sense, target_gap)
-    return IncumbentStore(check, problem.sense, target_gap, instance=instance)
+    if not is_built_in(problem.name):
+        return IncumbentStore(check, problem.sense, target_gap, instance=instance)
+    if not chosen.is_own:
+        kind = _RuledStore if isinstance(instance, Ruled) else BuiltInStore
+        return kind(check, problem.sense, target_gap)
+    convert = partial(as_solution, problem, instance)
+    return IncumbentStore(check, problem.sense, target_gap, instance=instance, convert=convert)
+
+
+class _RuledStore(BuiltInStore):
+    """Searches that do not know the rules offer their solutions too, and most of those fail."""
+
+    def _note_rejection(self, verdict: Verdict) -> None:
+        if not any(violation.startswith(RULE) for violation in verdict.violations):
+            super()._note_rejection(verdict)
 
 
 def _without_solution(result: Result) -> Result:

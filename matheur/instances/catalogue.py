@@ -107,12 +107,16 @@ def fetched(entry: Entry) -> Path:
             cause = "its checksum is wrong" if path.exists() else "no such file"
             raise InputError(f"{path}: {cause}; unset MATHEUR_DATA to download {entry.name}")
         return path
-    import pooch
-
-    cache = Path(os.environ.get("MATHEUR_CACHE") or pooch.os_cache("matheur"))
+    cache = cache_folder()
     if _digest(cache / entry.file) != entry.sha256:
         _download(entry, cache)
     return cache / entry.file
+
+
+def cache_folder() -> Path:
+    import pooch
+
+    return Path(os.environ.get("MATHEUR_CACHE") or pooch.os_cache("matheur"))
 
 
 def _download(entry: Entry, cache: Path) -> None:

@@ -44,11 +44,18 @@ def conflicting_rows(matrix: Matrix, run: Run) -> Ints:
     matrix = matrix.with_objective(0.0)
     rows = np.arange(matrix.num_rows)
     # LPs are quicker, and narrow the search whenever the relaxation is infeasible too.
-    if _is_infeasible(matrix.relaxed(), run):
+    if is_infeasible(matrix.relaxed(), run):
         rows = _deletion_filter(matrix.relaxed(), rows, run)
     if matrix.integer.any():
         rows = _deletion_filter(matrix, rows, run)
     return rows
+
+
+def conflict_among(matrix: Matrix, suspects: Ints, run: Run) -> Ints:
+    """Some of these rows that are infeasible beside all the others. None, if those already are."""
+    matrix = matrix.with_objective(0.0)
+    others = np.setdiff1d(np.arange(matrix.num_rows), suspects)
+    return _deletion_filter(matrix, suspects, run, others)
 
 
 def _columns_without_a_value(matrix: Matrix) -> Ints:
@@ -56,20 +63,21 @@ def _columns_without_a_value(matrix: Matrix) -> Ints:
     return np.flatnonzero((matrix.integer & no_integer) | (matrix.lower > matrix.upper))
 
 
-def _deletion_filter(matrix: Matrix, kept: Ints, run: Run) -> Ints:
+def _deletion_filter(matrix: Matrix, kept: Ints, run: Run, always: Ints | None = None) -> Ints:
     """Drop rows only where the rest is proven infeasible, so that it may stop at any time."""
     chunks = [kept]
     while chunks and not run.stopped:
         chunk = chunks.pop()
         rest = np.setdiff1d(kept, chunk)
-        if len(rest) and _is_infeasible(matrix.keeping_rows(rest), run):
+        rows = rest if always is None else np.concatenate([always, rest])
+        if len(rows) and is_infeasible(matrix.keeping_rows(rows), run):
             kept = rest
         elif len(chunk) > 1:
             chunks += np.array_split(chunk, 2)
     return kept
 
 
-def _is_infeasible(matrix: Matrix, run: Run) -> bool:
+def is_infeasible(matrix: Matrix, run: Run) -> bool:
     """For a matrix without an objective, which cannot be unbounded."""
     part = run.part(seconds=min(_MAX_SOLVE_SECONDS, _SOLVE_SHARE * run.remaining))
     outcome = solve_matrix(matrix, part, options=_SOLVE_OPTIONS)

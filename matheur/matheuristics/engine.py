@@ -51,8 +51,9 @@ from matheur.matheuristics.starts import repair
 from matheur.matheuristics.sub_mip import SubMipOperator
 from matheur.matheuristics.time_sharing import TimeSharing
 from matheur.mip.driver import Callbacks, Outcome
-from matheur.mip.highs import processes
 from matheur.mip.matrix import Matrix
+from matheur.mip.solvers import processes
+from matheur.mip.solvers.choice import SOLVER
 from matheur.mip.view import ModelView
 
 SEARCH_SETTINGS = (
@@ -69,6 +70,7 @@ SEARCH_SETTINGS = (
     ),
     Setting("sub_time_limit", positive, "seconds for a sub-MIP (default: set by the search)"),
     Setting("start", checked_start, "relax-and-fix, to build a solution in stages first"),
+    SOLVER,
 )
 
 _HEAD_START_SECONDS = 0.4
@@ -103,7 +105,7 @@ def search_matrix(
     - "stalled": a descent finds no gain, but has not searched every neighbourhood to the end;
     - "iterations", "limit": the run ended first.
     """
-    processes.start_ahead(run.threads + 1)
+    processes.start_ahead(run, run.threads + 1)
     # A proof cancels this part, and leaves the caller's run going.
     part = run.part()
     pool = Pool(matrix, callbacks, plan.params)
@@ -126,6 +128,17 @@ def search_matrix(
     if engine.status == "limit" and part.out_of_iterations:
         return Outcome("iterations", pool.best)
     return Outcome(engine.status, pool.best)
+
+
+def solve_alone(view: ModelView, run: Run, callbacks: Callbacks, start: Floats) -> Outcome:
+    """Branch and bound without the heuristics, from the same start. Iterations count its nodes."""
+    pool = Pool(view.matrix, callbacks)
+    seconds = pool.params.call_seconds(run, view.matrix.rows.nnz)
+    repair(pool, start, run, pool.params.repair_seconds(seconds, run))
+    options = {} if run.iterations is None else {"mip_max_nodes": run.iterations}
+    status = solve_full_mip(pool, view, run, options)
+    is_at_node_limit = status == "limit" and run.repeatable and not run.stopped
+    return Outcome("iterations" if is_at_node_limit else status, pool.best)
 
 
 class _Engine:

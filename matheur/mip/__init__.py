@@ -8,5 +8,6 @@ linear.py, primal.py    LPs with safe bounds; solves for solutions only, and the
 guarded/                our own branch and bound, for numbers that defeat a solver's tolerances
 incremental.py          an LP for cutting planes and column generation
 numerics/               safe bounds, propagation, probing and scaling
-highs/                  HiGHS, its options and its process
+solvers/                one solve by HiGHS, SCIP or Gurobi, in a process of its own
+highs/                  HiGHS's library, and its simplex method in this process
 """

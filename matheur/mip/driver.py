@@ -18,8 +18,6 @@ from matheur.core.arrays import Floats
 from matheur.core.gap import OPTIMAL_GAP, sign_of
 from matheur.core.run import Run
 from matheur.mip.guarded.search import solve_guarded
-from matheur.mip.highs.options import target_gap
-from matheur.mip.highs.session import run_highs
 from matheur.mip.linear import solve_linear
 from matheur.mip.matrix import Matrix
 from matheur.mip.numerics.magnitudes import Doubt, Names, doubt_about
@@ -27,11 +25,13 @@ from matheur.mip.numerics.objective import rounding_noise
 from matheur.mip.numerics.propagation import doubt_about_implied_bounds
 from matheur.mip.primal import completed, repaired, solve_without_proof
 from matheur.mip.solver import Callbacks, Options, Outcome
+from matheur.mip.solvers.options import target_gap
+from matheur.mip.solvers.session import run_solver
 
 __all__ = ["Callbacks", "Outcome", "completed", "report_doubt", "solve_matrix"]
 
 _FAILS_ONCE_ROUNDED = Doubt(
-    "HiGHS's best point holds only within its tolerances, as behind a big M"
+    "the solver's best point holds only within its tolerances, as behind a big M"
 )
 # What rounding and repairing an optimum may add to its relative gap.
 _REPAIR_GAP = OPTIMAL_GAP / 2
@@ -88,7 +88,7 @@ def _solve_if_well_scaled(
     """Give the solver the MIP as it is, where that is safe. Otherwise the outcome has a `doubt`."""
     if doubt := doubt_about(matrix):
         return Outcome("limit", doubt=doubt)
-    outcome = run_highs(matrix, run, start, callbacks, options)
+    outcome = run_solver(matrix, run, start, callbacks, options)
     if outcome.status == "confused" or outcome.doubt is not None:
         return replace(outcome, status="limit", doubt=outcome.doubt or _FAILS_ONCE_ROUNDED)
     if outcome.status == "infeasible" and (doubt := doubt_about_implied_bounds(matrix)):

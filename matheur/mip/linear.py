@@ -15,8 +15,6 @@ import numpy as np
 from matheur.core.arrays import Floats
 from matheur.core.gap import sign_of
 from matheur.core.run import Run
-from matheur.mip.highs.options import ACCURATE_LP
-from matheur.mip.highs.session import run_highs
 from matheur.mip.matrix import LP_PRECISION, Matrix
 from matheur.mip.numerics.duals import dual_bound, proves_infeasible
 from matheur.mip.numerics.magnitudes import Doubt, doubt_about
@@ -24,6 +22,8 @@ from matheur.mip.numerics.propagation import doubt_about_implied_bounds
 from matheur.mip.numerics.scaling import row_factors, with_scaled_rows
 from matheur.mip.primal import solve_without_proof
 from matheur.mip.solver import PROOF_GAP, Callbacks, Options, Outcome
+from matheur.mip.solvers.options import ACCURATE_LP
+from matheur.mip.solvers.session import run_solver
 
 _INEXACT_DUALS = Doubt("the duals of an LP are too inexact to prove its value")
 # A direction improves the objective if it does so by this share of the terms of the change.
@@ -39,7 +39,7 @@ def solve_linear(matrix: Matrix, run: Run, callbacks: Callbacks, options: Option
     # Neither points nor bounds reach the caller before they are checked.
     pauses_only = Callbacks(on_pause=callbacks.on_pause)
     if doubt is None:
-        outcome = run_highs(matrix, run, None, pauses_only, options)
+        outcome = run_solver(matrix, run, None, pauses_only, options)
     else:
         outcome = _solve_with_scaled_rows(matrix, run, pauses_only, options)
     if outcome.status in ("limit", "failed") or not matrix.num_cols:
@@ -59,7 +59,7 @@ def relaxation_bound(matrix: Matrix, run: Run) -> tuple[float, Outcome]:
     The bound is +∞ if the LP is proven infeasible, and −∞ if nothing is proven.
     """
     relaxation = with_scaled_rows(matrix).relaxed()
-    outcome = run_highs(relaxation, run, options=ACCURATE_LP)
+    outcome = run_solver(relaxation, run, options=ACCURATE_LP)
     if not relaxation.num_cols:
         return relaxation.offset, outcome
     if outcome.ray is not None and proves_infeasible(relaxation, outcome.ray):
@@ -91,7 +91,7 @@ def _solve_with_scaled_rows(
     matrix: Matrix, run: Run, callbacks: Callbacks, options: Options
 ) -> Outcome:
     """The duals come back for the rows as they were given."""
-    outcome = run_highs(with_scaled_rows(matrix), run, None, callbacks, {**ACCURATE_LP, **options})
+    outcome = run_solver(with_scaled_rows(matrix), run, None, callbacks, {**ACCURATE_LP, **options})
     if outcome.row_duals is None:
         return outcome
     return replace(outcome, row_duals=outcome.row_duals * row_factors(matrix))

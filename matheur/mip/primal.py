@@ -12,8 +12,6 @@ import numpy as np
 
 from matheur.core.arrays import Floats
 from matheur.core.run import Run
-from matheur.mip.highs.options import ACCURATE_MIP, ZERO_GAP
-from matheur.mip.highs.session import run_highs
 from matheur.mip.matrix import LP_PRECISION, Matrix
 from matheur.mip.numerics.magnitudes import (
     COST_SPREAD,
@@ -26,6 +24,8 @@ from matheur.mip.numerics.scaling import Scaled, scalings, with_scaled_rows
 from matheur.mip.numerics.small_terms import with_well_scaled_rows
 from matheur.mip.numerics.tightening import tightened
 from matheur.mip.solver import PROOF_GAP, Callbacks, Options, Outcome
+from matheur.mip.solvers.options import ACCURATE_MIP, ZERO_GAP
+from matheur.mip.solvers.session import run_solver
 
 # An LP's own solution violates rows by up to this share of their tolerance. Solving the LP again
 # would not mend that.
@@ -39,7 +39,7 @@ def solve_without_proof(
 ) -> Outcome:
     """Use the solver as a heuristic. The outcome has no bound, and its status is an opinion."""
     if _is_nearly_well_scaled(matrix):
-        outcome = run_highs(matrix, run, start, callbacks, options)
+        outcome = run_solver(matrix, run, start, callbacks, options)
         doubt = doubt_about(matrix) or doubt_about_far_limits(matrix)
         if outcome.status != "confused" and (doubt is None or _has_solution(matrix, outcome)):
             return replace(outcome, bound=None, doubt=None)
@@ -64,7 +64,7 @@ def solve_scaled(
         on_solution=lambda values: callbacks.on_solution(scaled.to_original(values)),
         fetch=lambda: to_solver(callbacks.fetch()),
     )
-    outcome = run_highs(scaled.matrix, run, to_solver(start), translated, options)
+    outcome = run_solver(scaled.matrix, run, to_solver(start), translated, options)
     if outcome.values is None:
         return outcome
     return replace(outcome, values=scaled.to_original(outcome.values))

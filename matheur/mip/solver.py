@@ -13,7 +13,7 @@ PROOF_GAP = 2e-7
 # How long a solver runs between two calls of `Callbacks.on_pause`.
 SLICE_SECONDS = 0.5
 
-# Solver options by name. `highs/options.py` has those that this package sets or reads.
+# Solver options by name. `solvers/options.py` has those that this package sets or reads.
 Options = Mapping[str, Any]
 
 

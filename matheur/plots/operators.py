@@ -42,8 +42,6 @@ def _rows(operators: Mapping[str, Totals]) -> list[tuple[str, Totals]]:
 
 
 def _short(value: float) -> str:
-    if not value:
-        return ""
     return f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:.3g}"
 
 

@@ -20,15 +20,18 @@ from matheur.instances.emdvrp.data import (
     stop_count,
     vehicle_count,
 )
+from matheur.instances.emdvrp.decisions import DECISIONS
 from matheur.instances.emdvrp.files import FILE_SETTINGS, read_routing
 from matheur.instances.emdvrp.generator import random_routing
 from matheur.instances.emdvrp.obstacles import obstacle
 from matheur.instances.emdvrp.plans import read_plan, route_table, sol_text
 from matheur.instances.formats.places import MAX_NODES
+from matheur.models import decisions as expressions
 from matheur.plots.emdvrp import draw_plan
+from matheur.problems.constrained import bound_without_rules
 from matheur.problems.exact import solve_model
 from matheur.problems.formulations import formulation_of, models_in
-from matheur.problems.problem import Method, Problem, SecondObjective
+from matheur.problems.problem import Method, Problem, SecondObjective, UnderRules
 
 _FLEET = (Setting("vehicles", COUNT, "vehicles at each depot"), *parameter_settings(ElectricVRP))
 _RANDOM = (
@@ -95,4 +98,10 @@ EMDVRP = Problem(
     solution_writers={".sol": sol_text},
     table=route_table,
     plot=draw_plan,
+    under_rules=UnderRules(
+        DECISIONS,
+        expressions.routes,
+        heuristic=lambda _, ruled, run: ruin_and_recreate(ruled.base, run, rules=ruled.rows),
+        bound=bound_without_rules,
+    ),
 )

@@ -21,6 +21,7 @@ problem's checker, and the run is optimal once a checked objective meets a valid
 """
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -29,13 +30,17 @@ import numpy as np
 from matheur.core.arrays import Floats
 from matheur.core.gap import OPTIMAL_GAP
 from matheur.core.run import Run
+from matheur.instances.rules.data import Ruled
 from matheur.matheuristics.conclusion import conclude, end_stalled
 from matheur.matheuristics.engine import Plan, search_matrix
 from matheur.matheuristics.ordered import SAMPLED
 from matheur.mip.driver import Callbacks, Outcome, report_doubt, solve_matrix
 from matheur.mip.matrix import TOLERANCE, Matrix
 from matheur.models.formulation import Formulation
+from matheur.models.rules import RULE_ROWS
 from matheur.problems.instance_model import InstanceModel, build_model, too_large
+from matheur.problems.registry import problem_of
+from matheur.problems.rule_conflicts import rules_at_fault
 
 # Above this size, neighbourhood search works on restricted models, if the formulation has them.
 _MAX_NONZEROS_SEARCHED_IN_FULL = 250_000
@@ -140,6 +145,9 @@ def _generate_constraints(
 def _report(built: InstanceModel, outcome: Outcome, run: Run) -> None:
     """Tell the run what the last solve's status proves for the instance."""
     formulation = built.formulation
+    if outcome.status == "infeasible" and isinstance(built.instance, Ruled):
+        _report_rules(built, run)
+        return
     if outcome.status == "infeasible" and formulation.if_infeasible and run.solution is None:
         run.note(formulation.if_infeasible(built.instance))
     if not formulation.exact:
@@ -160,6 +168,25 @@ def _report(built: InstanceModel, outcome: Outcome, run: Run) -> None:
         end_stalled(run, {"the model": reason})
     else:
         conclude(outcome.status, built.matrix, built.view, run)
+
+
+def _report_rules(built: InstanceModel, run: Run) -> None:
+    """Name the rules that leave the model without a solution. Within a cap, that is no proof."""
+    formulation = built.formulation
+    if run.solution is not None or not (formulation.exact or formulation.left_out):
+        return
+    parts = problem_of(built.instance).under_rules
+    assert parts is not None
+    rule_of_row = {
+        row: int(match[1]) - 1
+        for row, name in enumerate(built.view.row_names)
+        if (match := re.fullmatch(rf"{RULE_ROWS}\[(\d+)\]", name))
+    }
+    reason = rules_at_fault(parts.decisions, built.instance, built.matrix, rule_of_row, run)
+    if formulation.exact and formulation.left_out is None:
+        run.prove_infeasible(reason)
+    else:
+        run.note(f"in the model, {reason}. That is no proof. {' '.join(built.view.caps)}".strip())
 
 
 def _is_incumbent(built: InstanceModel, values: Floats | None, run: Run) -> bool:

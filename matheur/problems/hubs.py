@@ -6,6 +6,7 @@ from typing import Any
 
 from matheur.bounds.hubs.dual_decomposition import allocation_bound
 from matheur.bounds.hubs.path_lagrangian import hub_set_bound
+from matheur.bounds.hubs.rule_propagation import RulePropagation
 from matheur.core.parameters import parameter_settings
 from matheur.core.settings import Setting, integer, one_of
 from matheur.gpu.hubs import GpuExchanges, GpuIslands
@@ -13,6 +14,7 @@ from matheur.heuristics.hubs.basic_vns import BASIC_VNS_SETTINGS, basic_vns
 from matheur.heuristics.hubs.fast_vns import fast_vns
 from matheur.heuristics.hubs.general_vns import general_vns
 from matheur.heuristics.hubs.island_ga import GA_SETTINGS, island_ga
+from matheur.heuristics.hubs.ruled import anneal_allocation, anneal_hub_set
 from matheur.instances.formats.places import MAX_NODES
 from matheur.instances.hubs import files
 from matheur.instances.hubs.checker import check_allocation, check_hub_set
@@ -24,6 +26,7 @@ from matheur.instances.hubs.data import (
     Network,
     RobustHubNetwork,
 )
+from matheur.instances.hubs.decisions import ALLOCATION_DECISIONS, HUB_SET_DECISIONS
 from matheur.instances.hubs.generator import random_fields
 from matheur.instances.hubs.published_files import AP_FACTORS
 from matheur.instances.hubs.solution_tables import (
@@ -32,9 +35,11 @@ from matheur.instances.hubs.solution_tables import (
     read_allocation,
     read_hub_set,
 )
+from matheur.models import decisions as expressions
 from matheur.plots.hubs import draw_allocation, draw_hub_set
+from matheur.problems.constrained import bound_without_rules
 from matheur.problems.formulations import models_in
-from matheur.problems.problem import Method, Problem
+from matheur.problems.problem import Method, Problem, UnderRules
 
 _NETWORK = (*parameter_settings(HubNetwork), *files.SCALING_SETTINGS)
 _ROBUST_NETWORK = (*parameter_settings(RobustHubNetwork), *files.SCALING_SETTINGS)
@@ -83,6 +88,12 @@ PHUB = Problem(
     read_solution=read_allocation,
     table=allocation_table,
     plot=draw_allocation,
+    under_rules=UnderRules(
+        ALLOCATION_DECISIONS,
+        expressions.allocation,
+        heuristic=lambda _, ruled, run: anneal_allocation(ruled, run),
+        bound=lambda _, ruled, run: allocation_bound(ruled.base, run, RulePropagation(ruled.rows)),
+    ),
 )
 
 ROBUST_PHUB = Problem(
@@ -110,4 +121,11 @@ ROBUST_PHUB = Problem(
     read_solution=read_hub_set,
     table=hub_table,
     plot=draw_hub_set,
+    # Its models drop only dominated paths, which no rule on hubs can need.
+    under_rules=UnderRules(
+        HUB_SET_DECISIONS,
+        expressions.hub_set,
+        heuristic=lambda _, ruled, run: anneal_hub_set(ruled, run),
+        bound=bound_without_rules,
+    ),
 )

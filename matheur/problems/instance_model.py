@@ -12,7 +12,7 @@ from matheur.core.arrays import Floats
 from matheur.core.gap import sign_of
 from matheur.core.run import Run
 from matheur.mip.driver import Callbacks, completed
-from matheur.mip.highs import processes
+from matheur.mip.solvers import processes
 from matheur.mip.view import ModelView
 from matheur.models.formulation import Formulation, Model
 
@@ -128,7 +128,7 @@ def build_model(formulation: Formulation, instance: Any, run: Run) -> InstanceMo
     if reason := too_large(formulation, instance):
         run.note(reason)
         return None
-    processes.start_ahead()
+    processes.start_ahead(run)
     built = until_stopped(run, build)
     # A restricted model is one step of a longer search, whose end is no news.
     if built is None and run.remaining == 0 and formulation.exact:

@@ -6,11 +6,14 @@ from typing import Any
 from matheur.core.errors import unknown_name
 from matheur.core.run import Run
 from matheur.core.settings import Setting
+from matheur.instances.rules.data import Ruled
 from matheur.matheuristics.engine import SEARCH_SETTINGS
 from matheur.mip.highs.api import HighsError
+from matheur.mip.solvers.choice import SOLVER
 from matheur.problems.exact import search_model, solve_model
 from matheur.problems.formulations import formulation_of
 from matheur.problems.problem import Method, Problem
+from matheur.problems.registry import OWN_MODEL
 
 FORMULATION = Setting(
     "formulation",
@@ -21,6 +24,7 @@ FORMULATION = Setting(
 # Second names of methods. They are not listed, so that comparing all methods runs none twice.
 # By default `vnd` is a large neighbourhood search, and only its ordered driver a descent.
 _ALIASES = {"lns": "vnd"}
+_MODEL_ALIASES = dict.fromkeys(("improve", "vnd", "lns"), "auto")
 
 # The opening search ends at this share of the time, or after these iterations: more of them if its
 # solution is the warm start of a MIP.
@@ -37,19 +41,21 @@ def methods_of(problem: Problem) -> dict[str, Method]:
     """The common methods that the problem's parts allow, and then its own."""
     heuristic = problem.heuristic
     has_model = problem.formulations is not None
-    on_model = partial(Method, settings=(FORMULATION,), uses_model=True)
+    on_model = partial(Method, settings=(FORMULATION, SOLVER), uses_model=True)
     methods = {}
     if heuristic is not None or has_model:
         methods["auto"] = Method(
-            partial(_auto, problem), "heuristic and bound together, to a proof"
+            partial(_auto, problem),
+            "heuristic and bound together, to a proof",
+            [SOLVER] if has_model else [],
         )
     if heuristic is not None:
         methods["heuristic"] = Method(heuristic, "the best search without a MIP solver")
     if has_model:
-        methods["mip"] = on_model(partial(_mip, problem), "HiGHS alone on the Pyomo model")
+        methods["mip"] = on_model(partial(_mip, problem), "the solver alone on the Pyomo model")
     if has_model and heuristic is not None:
         methods["warm-mip"] = on_model(
-            partial(_warm_mip, problem), "HiGHS, started from the heuristic"
+            partial(_warm_mip, problem), "the solver, started from the heuristic"
         )
     if has_model:
         methods["vnd"] = on_model(
@@ -69,11 +75,13 @@ def methods_of(problem: Problem) -> dict[str, Method]:
 def method_named(problem: Problem, name: str) -> Method:
     """The method with this name, or with this second name."""
     methods = methods_of(problem)
-    for alias, listed in _ALIASES.items():
+    aliases = _MODEL_ALIASES if problem.name == OWN_MODEL else _ALIASES
+    for alias, listed in aliases.items():
         if listed in methods:
             methods.setdefault(alias, methods[listed])
     if not isinstance(name, str) or name not in methods:
-        raise unknown_name(f"{problem.name} method", name, methods)
+        under_rules = " under rules" if problem.instance_type is Ruled else ""
+        raise unknown_name(f"{problem.name} method{under_rules}", name, methods)
     return methods[name]
 
 

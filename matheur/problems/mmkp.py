@@ -14,6 +14,7 @@ from matheur.heuristics.mmkp.search import core_beam_search
 from matheur.instances.formats.tables import TABLE_SETTINGS
 from matheur.instances.mmkp.checker import check_pick
 from matheur.instances.mmkp.data import MAX_ITEMS, MAX_RESOURCES, Knapsack, Pick, short_resource
+from matheur.instances.mmkp.decisions import DECISIONS
 from matheur.instances.mmkp.files import (
     pick_table,
     random_knapsack,
@@ -21,10 +22,12 @@ from matheur.instances.mmkp.files import (
     read_pick,
     to_capacities,
 )
+from matheur.models import decisions as expressions
 from matheur.plots.mmkp import draw_pick
 from matheur.problems.exact import solve_model
 from matheur.problems.formulations import models_in
-from matheur.problems.problem import Method, Problem
+from matheur.problems.mmkp_rules import bound_with_rules, search_with_rules
+from matheur.problems.problem import Method, Problem, UnderRules
 
 _RANDOM = (
     Setting("n", integer(1, MAX_ITEMS), "the number of groups", 50),
@@ -89,4 +92,5 @@ MMKP = Problem(
     read_solution=read_pick,
     table=pick_table,
     plot=draw_pick,
+    under_rules=UnderRules(DECISIONS, expressions.picks, search_with_rules, bound_with_rules),
 )

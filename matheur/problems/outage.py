@@ -13,12 +13,15 @@ from matheur.instances.formats.tables import ENCODING
 from matheur.instances.outage.calendar_checker import moved_outages, robust_violations
 from matheur.instances.outage.checker import check_calendar, check_outages
 from matheur.instances.outage.data import OutagePlan, OutageProblem, start_weeks
+from matheur.instances.outage.decisions import DECISIONS
 from matheur.instances.outage.files import baseline_of, read_outage_plan
 from matheur.instances.outage.generator import SIZES, random_system
 from matheur.instances.outage.parts import MAX_WEEKS
 from matheur.instances.outage.plans import outage_table
 from matheur.instances.outage.roadef import from_roadef, roadef_text
 from matheur.instances.outage.roadef_plans import plan_text
+from matheur.mip.solvers.choice import SOLVER
+from matheur.models import decisions as expressions
 from matheur.plots.outage import draw_outages
 from matheur.problems.methods import FORMULATION
 from matheur.problems.outage_methods import (
@@ -28,7 +31,8 @@ from matheur.problems.outage_methods import (
     outage_bound,
     relax_and_fix_by_cycle,
 )
-from matheur.problems.problem import Method, Problem, SecondObjective
+from matheur.problems.outage_rules import anneal_in_windows, bound_in_windows
+from matheur.problems.problem import Method, Problem, SecondObjective, UnderRules
 
 _PARAMETERS = (
     *parameter_settings(OutageProblem),
@@ -57,7 +61,7 @@ def _with_production(instance: OutageProblem, plan: OutagePlan) -> OutagePlan:
     return Planner(instance).plan(start_weeks(instance, plan.starts), plan.reloads) or plan
 
 
-_on_model = partial(Method, settings=(FORMULATION,), uses_model=True)
+_on_model = partial(Method, settings=(FORMULATION, SOLVER), uses_model=True)
 
 OUTAGE = Problem(
     name="outage",
@@ -101,4 +105,6 @@ OUTAGE = Problem(
     solution_writers={".txt": plan_text},
     table=outage_table,
     plot=draw_outages,
+    # Its models reduce only the production, which no rule on weeks can need.
+    under_rules=UnderRules(DECISIONS, expressions.weeks, anneal_in_windows, bound_in_windows),
 )

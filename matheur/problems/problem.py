@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from matheur.core.arguments import (
     DICT,
@@ -22,7 +22,9 @@ from matheur.core.settings import Setting, unchanged
 from matheur.core.table import Table
 from matheur.core.verdict import Verdict
 from matheur.instances.formats.reading import stored_fields
+from matheur.instances.rules.decisions import Decisions
 from matheur.models.formulation import Formulation
+from matheur.models.rules import ExpressionsOf
 
 # A method's function: it offers solutions and bounds for an instance to a run.
 Search = Callable[[Any, Run], None]
@@ -66,6 +68,21 @@ class SecondObjective:
 
     def __post_init__(self) -> None:
         require_fields(self, measure=FUNCTION, capped=FUNCTION, help=optional(TEXT))
+
+
+class UnderRules(NamedTuple):
+    """What a built-in problem needs for `constrain`.
+
+    `expressions` gives the decisions in its models, and `formulations` picks those models that stay
+    valid under any rules. `heuristic` and `bound` take the problem without rules, the instance with
+    them, and a run.
+    """
+
+    decisions: Decisions
+    expressions: ExpressionsOf
+    heuristic: Callable[["Problem", Any, Run], None]
+    bound: Callable[["Problem", Any, Run], None]
+    formulations: Callable[[Mapping[str, Formulation]], Mapping[str, Formulation]] = unchanged
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,6 +147,8 @@ class Problem:
     second_objectives: Mapping[str, SecondObjective] = field(default_factory=dict)
     obstacle: Callable[[Any], str | None] = lambda instance: None
     plot: Callable[[Any, Any, Any], None] | None = None
+    # Only built-in problems have it.
+    under_rules: UnderRules | None = None
 
     def __post_init__(self) -> None:
         optional_function = optional(FUNCTION)
@@ -161,7 +180,13 @@ class Problem:
             second_objectives=dict_of(of_type(SecondObjective, "a SecondObjective")),
             obstacle=FUNCTION,
             plot=optional_function,
+            under_rules=optional(of_type(UnderRules, "None")),
         )
+
+    def refute(self, instance: Any, run: Run) -> None:
+        """End the run if it is plain that there is no solution."""
+        if reason := self.obstacle(instance):
+            run.prove_infeasible(reason)
 
     def load_formulations(self) -> Mapping[str, Formulation]:
         """The formulations by name; empty if the problem has none."""

@@ -151,14 +151,22 @@ SEARCH = {
 }
 RIGHT = {
     "solve": {
-        "instance": INSTANCE,
-        "method": TEXT,
+        "instance": INSTANCE | MODEL,
+        "method": TEXT | CALLABLE | {"Method"},
         "initial": SOLUTION | NONE,
         "device": TEXT,
         **LIMITS,
         **GAP,
     },
-    "compare": {"instances": INSTANCE, "methods": TEXT | NONE, **LIMITS, **GAP},
+    "compare": {
+        "instances": INSTANCE | MODEL,
+        "methods": TEXT | CALLABLE | {"Method"} | NONE,
+        "seeds": NONE | {"IndexedVar"},
+        **LIMITS,
+        **GAP,
+    },
+    "configured": {"method": TEXT | CALLABLE | {"Method"}},
+    "constrain": {"instance": INSTANCE, "rules": CALLABLE},
     "improve": {"model": MODEL, "initial": PATH | NONE, **LIMITS, **GAP, **SEARCH},
     "pareto": {
         "subject": MODEL,
@@ -229,6 +237,7 @@ RIGHT = {
             ["heuristic", "primal", "bound", "formulations", "read", "generate"], CALLABLE | NONE
         ),
         **dict.fromkeys(["table", "read_solution", "plot"], CALLABLE | NONE),
+        "under_rules": NONE,
         **dict.fromkeys(
             ["methods", "read_settings", "generate_settings", "second_objectives"], frozenset()
         ),
@@ -281,6 +290,8 @@ def right_call(name, samples):
         return partial(searching, getattr(mh, name), model, variables=model.x)
     if name == "relax_and_fix":
         return partial(starting, model, variables=model.x)
+    if name == "configured":
+        return lambda method="auto": mh.configured(method)
     if name == "read":
         return lambda problem="phub", source="network.json": mh.read(problem, source)
     if name == "generate":
@@ -297,6 +308,7 @@ def right_call(name, samples):
             "method": "heuristic",
             **QUICK,
         },
+        "constrain": {"instance": network, "rules": lambda d: []},
         "check": {"instance": network, "solution": result},
         "formulate": {"instance": network},
         "export": {"instance": network, "path": "model.lp"},

@@ -5,7 +5,7 @@ import pytest
 
 import matheur as mh
 from matheur.harness import compare
-from matheur.mip.highs.processes import SolverProcess
+from matheur.mip.solvers.processes import SolverProcess
 from matheur.problems import registry
 
 

@@ -30,12 +30,12 @@ def proves(result, value):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_no_claim_is_false_and_nearly_all_are_proofs(kind):
+def test_no_claim_is_false_and_nearly_all_are_proofs(kind, solver):
     proofs = 0
     for seed in range(ROUNDS):
         model = drawn(kind, seed)
         sign = -1 if seed % 2 else 1
-        result = improved(model, maximise=sign < 0, threads=2 if seed % 3 == 2 else 1)
+        result = improved(model, sign < 0, threads=2 if seed % 3 == 2 else 1, solver=solver)
         optimum = float(model.optimum())
         if optimum == math.inf:
             assert result.solution is None, seed

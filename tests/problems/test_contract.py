@@ -154,6 +154,13 @@ def test_auto_proves_the_optimum(name):
     assert (result.status, result.objective) == ("optimal", close(optimum_of(name)))
 
 
+@pytest.mark.parametrize("method", ["mip", "vnd"])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_every_solver_reaches_the_optimum(name, method, solver):
+    result = mh.solve(CONTRACTS[name].instance, method, time_limit=60, threads=1, solver=solver)
+    assert (result.status, result.objective) == ("optimal", close(optimum_of(name)))
+
+
 @pytest.mark.parametrize(("name", "key"), FORMULATIONS)
 def test_an_optimum_survives_encoding_and_decoding(name, key):
     """`encode` gives the integer variables, and an LP the others."""

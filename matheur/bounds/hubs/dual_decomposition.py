@@ -41,7 +41,7 @@ Journal of Operational Research 94(3).
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -75,12 +75,19 @@ _ROOT_STALL = (5, 0.02)
 _BRANCH_STALL = (2, 0.05)
 
 
-def allocation_bound(network: HubNetwork, run: Run) -> None:
-    """Offer lower bounds, and better solutions met on the way. The run must have an incumbent."""
-    with_restarts(partial(_bound_from_incumbent, network), run)
+# Takes from the allowed allocations those that no solution under the user's rules can use.
+Restriction = Callable[[Flags], Flags]
 
 
-def _bound_from_incumbent(network: HubNetwork, run: Run) -> None:
+def allocation_bound(network: HubNetwork, run: Run, restrict: Restriction | None = None) -> None:
+    """Offer lower bounds, and better solutions met on the way. The run must have an incumbent.
+
+    Under rules the tree is still complete, since the run's checker judges each leaf.
+    """
+    with_restarts(partial(_bound_from_incumbent, network, restrict), run)
+
+
+def _bound_from_incumbent(network: HubNetwork, restrict: Restriction | None, run: Run) -> None:
     restart_below = restart_level(run)
     incumbent = run.solution
     hubs = np.array(incumbent.hubs)
@@ -89,7 +96,11 @@ def _bound_from_incumbent(network: HubNetwork, run: Run) -> None:
     # The first shares follow from a few vectors, so this stage needs only n² numbers.
     duals = transport_duals(network, np.searchsorted(hubs, allocation), hubs, run)
     costs = cost_splitting.first_median_costs(network, duals)
-    median = MedianProblem(costs, network.p, np.zeros(network.n, dtype=bool), self_served=True)
+    forced = np.zeros(network.n, dtype=bool)
+    if restrict is not None:
+        possible, forced = _propagated(np.ones(costs.shape, dtype=bool), network.p, restrict)
+        costs = np.where(possible, costs, HUGE)
+    median = MedianProblem(costs, network.p, forced, self_served=True)
     multipliers = Multipliers(costs[allocation, np.arange(network.n)])
     for _ in subgradient_ascent(median, multipliers, cutoff(run), run, _FIRST_STEPS):
         run.offer_bound(max(0.0, multipliers.bound))
@@ -100,8 +111,16 @@ def _bound_from_incumbent(network: HubNetwork, run: Run) -> None:
     allowed = allocation_fixing.promising_allocations(median, multipliers, cutoff(run))
     if allowed.sum() * network.n <= _MAX_SHARES:
         split = cost_splitting.first_split(network, duals, allowed)
-        root = _Subproblem(network, median, multipliers, split)
+        root = _Subproblem(network, median, multipliers, split, restrict)
         branch_and_bound(root, run, give_up_below=restart_below)
+
+
+def _propagated(allowed: Flags, p: int, restrict: Restriction | None) -> tuple[Flags, Flags]:
+    while True:
+        allowed, forced = allocation_fixing.propagate(allowed, p)
+        if restrict is None or ((left := restrict(allowed)) == allowed).all():
+            return allowed, forced
+        allowed = left
 
 
 class _Subproblem:
@@ -112,10 +131,16 @@ class _Subproblem:
     """
 
     def __init__(
-        self, network: HubNetwork, median: MedianProblem, multipliers: Multipliers, split: CostSplit
+        self,
+        network: HubNetwork,
+        median: MedianProblem,
+        multipliers: Multipliers,
+        split: CostSplit,
+        restrict: Restriction | None,
     ) -> None:
         # The whole tree shares these.
         self.network = network
+        self.restrict = restrict
         self.search = AllocationSearch(network)
         self.linear_costs = linear_costs(network)
         self.tried_hub_sets: set[bytes] = set()
@@ -184,7 +209,7 @@ class _Subproblem:
         It makes new arrays, so that later changes in place do not reach a sibling.
         """
         p = self.network.p
-        allowed, forced = allocation_fixing.propagate(self.allowed & self.split.allowed, p)
+        allowed, forced = _propagated(self.allowed & self.split.allowed, p, self.restrict)
         if forced.sum() > p or allowed.diagonal().sum() < p or not allowed.any(axis=0).all():
             self.bound = np.inf
             return False

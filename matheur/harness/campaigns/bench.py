@@ -10,15 +10,16 @@ from typing import Any
 
 from matheur.core.arguments import DICT, FLAG, PATH, TEXT, either, optional, require
 from matheur.core.errors import InputError
-from matheur.core.execution import available_cores
 from matheur.core.files import PathLike
+from matheur.core.machine import available_cores
 from matheur.core.progress import status_line
 from matheur.core.settings import convert, integer
 from matheur.core.table import Column, Table, Tabular, format_count, format_seconds
+from matheur.core.user_code import refuse_while_loading
 from matheur.harness.campaigns.cluster import run_on_cluster
 from matheur.harness.campaigns.local import run_locally
 from matheur.harness.campaigns.plan import Plan
-from matheur.harness.campaigns.records import InstanceOf, InstanceRecord, Job, Outcomes
+from matheur.harness.campaigns.records import InstanceRecord, Job, Outcomes, Request, RequestOf
 from matheur.harness.campaigns.store import Store, writing
 
 _MAX_LISTED_FAILURES = 10
@@ -62,6 +63,7 @@ def bench(
     The campaign is a TOML file, or its content as a dict. Up to `jobs` runs go at once, never on
     more threads than there are cores; or they go to a Dask `scheduler`.
     """
+    refuse_while_loading("bench")
     require("campaign", campaign, either(PATH, DICT))
     require("store", store, PATH)
     require("scheduler", scheduler, optional(TEXT))
@@ -74,13 +76,13 @@ def bench(
     started = time.perf_counter()
     run_jobs = _runner(jobs, scheduler, plan.limits.threads, tally.notes)
     with writing(store) as opened:
-        wanted, instance_of = _store_instances(plan, opened)
+        wanted, request_of = _store_instances(plan, opened)
         done = opened.done(failed_too=not retry_failed)
         left = [job for job in wanted if job not in done]
         tally.runs = len(wanted)
         tally.stored_before = len(wanted) - len(left)
         if left:
-            _store_outcomes(run_jobs(left, instance_of), opened, tally, progress)
+            _store_outcomes(run_jobs(left, request_of), opened, tally, progress)
         failures = [(job, error) for job, error in opened.failures().items() if job in wanted]
     tally.failed = len(failures)
     tally.seconds = time.perf_counter() - started
@@ -91,7 +93,7 @@ def bench(
 
 def _runner(
     jobs: int | None, scheduler: str | None, threads: int, notes: list[str]
-) -> Callable[[Sequence[Job], InstanceOf], Outcomes]:
+) -> Callable[[Sequence[Job], RequestOf], Outcomes]:
     """What does the jobs: the cluster, or as many local processes as the cores allow."""
     if scheduler is not None and jobs is not None:
         raise InputError("give jobs or scheduler, not both")
@@ -108,8 +110,8 @@ def _runner(
     return functools.partial(run_locally, processes=min(jobs or room, room))
 
 
-def _store_instances(plan: Plan, store: Store) -> tuple[dict[Job, None], InstanceOf]:
-    """Store the plan's instances. Returns its jobs as an ordered set, and a way to fetch one."""
+def _store_instances(plan: Plan, store: Store) -> tuple[dict[Job, None], RequestOf]:
+    """Store the plan's instances. Returns its jobs as an ordered set, and the request of each."""
     jobs: dict[Job, None] = {}
     # A store keeps these only within the results.
     reader_notes = {}
@@ -124,7 +126,7 @@ def _store_instances(plan: Plan, store: Store) -> tuple[dict[Job, None], Instanc
         record = store.instance_record(problem, label)
         return record._replace(reader_notes=reader_notes[problem, label])
 
-    return jobs, lambda job: fetch(job.problem, job.label)
+    return jobs, lambda job: Request(job, fetch(job.problem, job.label), plan.sources)
 
 
 def _store_outcomes(outcomes: Outcomes, store: Store, tally: Tally, progress: bool | None) -> None:

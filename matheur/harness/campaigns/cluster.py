@@ -1,4 +1,4 @@
-"""Running jobs on a Dask cluster. Instances travel with their jobs, so no file system is shared."""
+"""Running jobs on a Dask cluster. Instances and code travel with their jobs, not as files."""
 
 import json
 import threading
@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from matheur.core.errors import InputError, MatheurError
-from matheur.core.execution import available_cores
+from matheur.core.machine import available_cores
 from matheur.harness.campaigns.local import Worker
-from matheur.harness.campaigns.records import InstanceOf, InstanceRecord, Job, Outcome, Outcomes
+from matheur.harness.campaigns.records import Job, Outcome, Outcomes, Request, RequestOf
 
 _CONNECT_SECONDS = 15
 # Enough to keep every thread busy. More would only fill the scheduler's memory with instances.
@@ -17,7 +17,7 @@ _SUBMITTED_PER_THREAD = 2
 _RESUME = "the same command resumes the campaign"
 
 
-def run_on_cluster(jobs: Sequence[Job], instance_of: InstanceOf, address: str) -> Outcomes:
+def run_on_cluster(jobs: Sequence[Job], request_of: RequestOf, address: str) -> Outcomes:
     """Do the jobs on the scheduler's workers. It gives the runs of a lost worker to another."""
     waiting = deque(jobs)
     running: dict[Any, Job] = {}
@@ -27,7 +27,7 @@ def run_on_cluster(jobs: Sequence[Job], instance_of: InstanceOf, address: str) -
             room = _SUBMITTED_PER_THREAD * max(1, _thread_count(client, address))
             while waiting and len(running) < room:
                 job = waiting.popleft()
-                request = json.dumps([job, instance_of(job)])
+                request = request_of(job).to_json()
                 future = client.submit(run_on_worker, request, pure=False)
                 future.add_done_callback(lambda _: answered.set())
                 running[future] = job
@@ -76,8 +76,8 @@ class _WorkerPool:
         self._idle: list[Worker] = []
         self._changed = threading.Condition()
 
-    def run(self, job: Job, record: InstanceRecord, cores: int) -> Outcome:
-        threads = job.keywords()["threads"]
+    def run(self, request: Request, cores: int) -> Outcome:
+        threads = request.job.keywords()["threads"]
         if threads > cores:
             error = f"the run needs {threads} threads, but its Dask worker has {cores}"
             return Outcome(error=error)
@@ -86,7 +86,7 @@ class _WorkerPool:
             worker = self._idle.pop() if self._idle else Worker()
             self._busy_threads += threads
         try:
-            return worker.run(job, record)
+            return worker.run(request)
         finally:
             with self._changed:
                 self._busy_threads -= threads
@@ -101,6 +101,5 @@ def run_on_worker(request: str) -> str:
     """The task that Dask runs: from the JSON of a job and its instance to that of the outcome."""
     from distributed import get_worker
 
-    job, record = json.loads(request)
     cores = min(available_cores(), get_worker().state.nthreads)
-    return json.dumps(_pool.run(Job(*job), InstanceRecord(*record), cores))
+    return json.dumps(_pool.run(Request.from_json(request), cores))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 from matheur.core.children import start_child
-from matheur.harness.campaigns.records import InstanceOf, InstanceRecord, Job, Outcome, Outcomes
+from matheur.harness.campaigns.records import Job, Outcome, Outcomes, Request, RequestOf
 
 _WORKER_MODULE = "matheur.harness.campaigns.worker"
 # A run counts as hung after this multiple of its limit, and this long for loading and compiling.
@@ -24,14 +24,14 @@ class Worker:
     def __init__(self) -> None:
         self._process = start_child(_WORKER_MODULE)
 
-    def run(self, job: Job, record: InstanceRecord) -> Outcome:
+    def run(self, request: Request) -> Outcome:
         if self._process.poll() is not None:
             self.close()
             self._process = start_child(_WORKER_MODULE)
-        watchdog = threading.Timer(_seconds_until_hung(job), self._process.kill)
+        watchdog = threading.Timer(_seconds_until_hung(request.job), self._process.kill)
         watchdog.daemon = True
         watchdog.start()
-        reply = self._ask(json.dumps([job, record]))
+        reply = self._ask(request.to_json())
         watchdog.cancel()
         if reply.endswith(b"\n"):
             return Outcome(*json.loads(reply))
@@ -61,7 +61,7 @@ def _seconds_until_hung(job: Job) -> float:
     return min(_OVERRUN_FACTOR * limit + _PATIENCE_SECONDS, threading.TIMEOUT_MAX)
 
 
-def run_locally(jobs: Sequence[Job], instance_of: InstanceOf, processes: int) -> Outcomes:
+def run_locally(jobs: Sequence[Job], request_of: RequestOf, processes: int) -> Outcomes:
     """Do the jobs in their order, as many at once as there are processes."""
     workers = [Worker() for _ in range(min(processes, len(jobs)))]
     idle = deque(workers)
@@ -73,7 +73,7 @@ def run_locally(jobs: Sequence[Job], instance_of: InstanceOf, processes: int) ->
             while waiting and idle:
                 job = waiting.popleft()
                 worker = idle.popleft()
-                running[pool.submit(worker.run, job, instance_of(job))] = job, worker
+                running[pool.submit(worker.run, request_of(job))] = job, worker
             done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
             for future in done:
                 job, worker = running.pop(future)

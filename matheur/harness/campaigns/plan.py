@@ -2,7 +2,6 @@
 
 import fnmatch
 import glob
-import hashlib
 import json
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,22 +13,29 @@ from matheur.core.errors import InputError, located
 from matheur.core.execution import Limits
 from matheur.core.files import PathLike
 from matheur.core.jsonable import jsonable
-from matheur.core.settings import convert, integer
+from matheur.core.settings import convert
+from matheur.core.user_code import Source, loaded, source_at
 from matheur.gpu.device import DEVICES
-from matheur.harness.campaigns.records import InstanceRecord, Job
-from matheur.harness.compare import settings_by_method
+from matheur.harness.campaigns.code import IN_TITLE, OWN_CODE, PLUGIN_CODE, source_of_method
+from matheur.harness.campaigns.records import (
+    RUN_OPTIONS,
+    InstanceRecord,
+    Job,
+    recipe_to_generate,
+    recipe_to_read,
+    record_of,
+)
+from matheur.harness.compare import checked_seeds
 from matheur.harness.generate import generate
+from matheur.harness.method_choice import Chosen, chosen_methods, shares_of
 from matheur.harness.read import read
-from matheur.harness.save import instance_json
 from matheur.instances.catalogue import entries
 from matheur.instances.formats.reading import record, records
 from matheur.instances.formats.text import read_text
-from matheur.instances.values import integer_list, listed
-from matheur.problems.registry import is_built_in, problem_named
+from matheur.instances.values import listed
+from matheur.problems.registry import OWN_MODEL, is_registered, problem_named, source_of_problem
 
 _MAX_RUNS = 10_000_000
-# Readers of JSON hold larger integers only as rounded floats.
-_MAX_SEED = 2**53
 
 
 @dataclass(frozen=True)
@@ -40,18 +46,18 @@ class Group:
     paths: Sequence[str] = ()
     generate: Mapping[str, Any] | None = None
     set: Mapping[str, Any] = field(default_factory=dict)
-    methods: Sequence[str] | None = None
+    methods: Sequence[Any] | None = None
+    # Pyomo models and PuLP problems by name, which only a dict can hold.
+    models: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if bool(self.paths) == (self.generate is not None):
+        if bool(self.paths or self.models) == (self.generate is not None):
             raise InputError("give either paths or generate")
         if not isinstance(self.set, Mapping) or not isinstance(self.generate, Mapping | None):
             raise InputError("set and generate must be tables, such as { n = 50 }")
-        if not is_built_in(problem_named(self.problem).name):
-            raise InputError(
-                "a campaign's processes know only the built-in problems; "
-                "use compare for a registered one"
-            )
+        problem_named(self.problem)
+        if self.models and self.problem != OWN_MODEL:
+            raise InputError(f'models need problem = "{OWN_MODEL}"')
 
 
 @dataclass(frozen=True)
@@ -59,13 +65,14 @@ class Campaign:
     """The top-level keys of a campaign file."""
 
     instances: Sequence[Group]
-    methods: Sequence[str] = ("auto",)
+    methods: Sequence[Any] = ("auto",)
     seeds: Sequence[int] = (0,)
     time_limit: float | None = None
     iterations: int | None = None
     gap: float | None = None
     threads: int = 1
     device: str = "auto"
+    plugins: Sequence[str] = ()
 
 
 class Plan:
@@ -82,13 +89,21 @@ class Plan:
             content = _parsed_toml(self._place)
         campaign = record(Campaign, self._place, content)
         with located(self._place):
+            self._plugins = [
+                source_at(self._folder / str(name))
+                for name in listed("plugins", campaign.plugins, "files")
+            ]
+            for plugin in self._plugins:
+                loaded(plugin)
             self._groups = records(Group, "instances", campaign.instances)
-            self._seeds = _seeds(campaign.seeds)
+            self._seeds = checked_seeds(campaign.seeds)
             self.limits = Limits.of(
                 campaign.time_limit, campaign.iterations, campaign.gap, campaign.threads
             )
             self._device = convert("device", DEVICES, campaign.device)
         self._default_methods = campaign.methods
+        # The user's files that the jobs so far need.
+        self.sources: list[Source] = []
 
     def instances(self) -> Iterator[tuple[InstanceRecord, list[Job]]]:
         """Each instance with its jobs. They come one at a time, since all may not fit in memory."""
@@ -110,46 +125,84 @@ class Plan:
     def _group_jobs(self, group: Group) -> Iterator[tuple[InstanceRecord, list[Job]]]:
         settings, options_by_method = self._split_settings(group)
         make = self._read if group.generate is None else self._generated
-        for label, instance in make(group, settings):
-            made = _record_of(group.problem, label, instance)
+        for made in make(group, settings):
             jobs = [
-                Job(group.problem, label, made.digest, method, seed, options)
+                Job(group.problem, made.label, made.digest, method, seed, options)
                 for seed in self._seeds
-                for method, options in options_by_method.items()
+                for method, options in options_by_method
             ]
             yield made, jobs
 
-    def _split_settings(self, group: Group) -> tuple[dict[str, Any], dict[str, str]]:
-        """The instances' share of `set`, and each method's share within the options of its jobs."""
+    def _split_settings(self, group: Group) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+        """The instances' share of `set`, and each method's name with the options of its jobs."""
         problem = problem_named(group.problem)
-        declared = problem.read_settings if group.paths else problem.generate_settings
+        declared = problem.read_settings if group.generate is None else problem.generate_settings
         names = {setting.name for setting in declared}
         of_instance = {key: value for key, value in group.set.items() if key in names}
         of_methods = {key: value for key, value in group.set.items() if key not in names}
-        methods = listed("methods", group.methods or self._default_methods, "names")
-        shares = settings_by_method(problem, methods, of_methods, also_known=names)
-        common = self.limits.shown() | {"device": self._device}
-        options_by_method = {
-            method: json.dumps(jsonable(common | share), sort_keys=True)
-            for method, share in shares.items()
-        }
-        return of_instance, options_by_method
+        wanted = listed("methods", group.methods or self._default_methods, "names")
+        methods = chosen_methods(problem, wanted, self._folder)
+        shares = shares_of(methods, of_methods, also_known=names)
+        return of_instance, [
+            (chosen.name, self._options(chosen, share))
+            for chosen, share in zip(methods, shares, strict=True)
+        ]
 
-    def _generated(self, group: Group, settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    def _options(self, chosen: Chosen, share: Mapping[str, Any]) -> str:
+        settings = {**share, **chosen.settings}
+        if reserved := [key for key in settings if key in RUN_OPTIONS]:
+            raise InputError(
+                f"{chosen.name}: in a campaign, no setting may be called {reserved[0]}"
+            )
+        options = self.limits.shown() | {"device": self._device} | settings
+        if chosen.settings:
+            options[IN_TITLE] = sorted(chosen.settings)
+        plugins = list(self._plugins) if chosen.is_own or is_registered(chosen.problem.name) else []
+        if (origin := source_of_problem(chosen.problem.name)) is not None:
+            plugins.append(origin)
+        if plugins:
+            options[PLUGIN_CODE] = list(dict.fromkeys(map(self._shipped, plugins)))
+        if chosen.is_own:
+            options[OWN_CODE] = self._shipped(source_of_method(chosen))
+        try:
+            return json.dumps(jsonable(options), sort_keys=True)
+        except TypeError:
+            raise InputError(
+                f"{chosen.title}: a campaign's settings must be text, numbers or lists of them"
+            ) from None
+
+    def _shipped(self, source: Source) -> str:
+        """Add a file to those that the workers get, and return its stamp."""
+        if source not in self.sources:
+            self.sources.append(source)
+        return source.stamp
+
+    def _generated(self, group: Group, settings: dict[str, Any]) -> Iterator[InstanceRecord]:
         chosen = dict(group.generate or {})
         single_seed = chosen.pop("seed", 0)
-        seeds = _seeds(chosen.pop("seeds", [single_seed]))
+        seeds = checked_seeds(chosen.pop("seeds", [single_seed]))
         chosen |= settings
+        anchored = self._anchored(chosen)
         for seed in seeds:
-            instance = generate(group.problem, seed=seed, **self._anchored(chosen))
-            yield _label("random", chosen | {"seed": seed}), instance
+            instance = generate(group.problem, seed=seed, **anchored)
+            recipe = recipe_to_generate(seed, anchored) if is_registered(group.problem) else None
+            label = _label("random", chosen | {"seed": seed})
+            yield record_of(group.problem, label, instance, recipe)
 
-    def _read(self, group: Group, settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    def _read(self, group: Group, settings: dict[str, Any]) -> Iterator[InstanceRecord]:
+        anchored = self._anchored(settings)
         paths = [group.paths] if isinstance(group.paths, str) else group.paths
         for pattern in listed("paths", paths, "patterns"):
             for name, source in self._matches(group.problem, str(pattern)):
-                instance = read(group.problem, source, **self._anchored(settings))
-                yield _label(name, settings), instance
+                instance = read(group.problem, source, **anchored)
+                needs_recipe = is_registered(group.problem)
+                recipe = recipe_to_read(Path(source), anchored) if needs_recipe else None
+                yield record_of(group.problem, _label(name, settings), instance, recipe)
+        if not isinstance(group.models, Mapping):
+            raise InputError("models must be a dict from names to Pyomo models or PuLP problems")
+        for name, model in group.models.items():
+            with located(f'models["{name}"]'):
+                yield record_of(OWN_MODEL, str(name), read(OWN_MODEL, model), None)
 
     def _matches(self, problem: str, pattern: str) -> Sequence[tuple[str, PathLike]]:
         """The name and the source of each file that matches, or else of each catalogue entry."""
@@ -182,21 +235,6 @@ def _parsed_toml(path: str) -> dict[str, Any]:
         return tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-
-
-def _seeds(values: Any) -> list[int]:
-    given = integer_list("seeds", values)
-    if len(given) == 0:
-        raise InputError("seeds must not be empty")
-    return list(dict.fromkeys(convert("a seed", integer(0, _MAX_SEED), seed) for seed in given))
-
-
-def _record_of(problem: str, label: str, instance: Any) -> InstanceRecord:
-    text = instance_json(instance)
-    digest = hashlib.sha256(text.encode()).hexdigest()
-    return InstanceRecord(
-        problem, label, digest, instance.settings, instance.best_known, text, instance.reader_notes
-    )
 
 
 def _label(name: str, settings: Mapping[str, Any]) -> str:

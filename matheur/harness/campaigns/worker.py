@@ -10,7 +10,15 @@ import sys
 import threading
 
 from matheur.core.jsonable import to_json
-from matheur.harness.campaigns.records import InstanceRecord, Job, Outcome
+from matheur.harness.campaigns.code import (
+    IN_TITLE,
+    OWN_CODE,
+    PLUGIN_CODE,
+    load_plugins,
+    own_function,
+)
+from matheur.harness.campaigns.records import RUN_OPTIONS, Outcome, Request
+from matheur.harness.configured import configured
 from matheur.harness.solve import solve
 
 
@@ -21,8 +29,7 @@ def main() -> None:
     requests: queue.SimpleQueue[str] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
     while True:
-        job, record = json.loads(requests.get())
-        outcome = _run(Job(*job), InstanceRecord(*record))
+        outcome = _run(Request.from_json(requests.get()))
         print(json.dumps(outcome), file=replies, flush=True)
 
 
@@ -33,14 +40,25 @@ def _listen(requests: queue.SimpleQueue[str]) -> None:
     os._exit(0)
 
 
-def _run(job: Job, record: InstanceRecord) -> Outcome:
+def _run(request: Request) -> Outcome:
+    job = request.job
+    options = job.keywords()
+    limits = {key: options[key] for key in RUN_OPTIONS}
+    no_settings = (*limits, IN_TITLE, OWN_CODE, PLUGIN_CODE)
+    settings = {key: value for key, value in options.items() if key not in no_settings}
     try:
-        instance = record.instance()
-        result = solve(instance, job.method, seed=job.seed, progress=False, **job.keywords())
-        document = result.to_dict()
+        load_plugins(options, request.sources)
+        method = job.method
+        if OWN_CODE in options:
+            method = own_function(job.method, options, request.sources)
+        instance = request.record.instance()
+        result = solve(
+            instance, configured(method, **settings), seed=job.seed, progress=False, **limits
+        )
+        document = result.to_dict() | {"instance": job.label, "method": job.method}
+        return Outcome(to_json(document | {"solution": None}), to_json(document["solution"]))
     except Exception as error:
         return Outcome.of_error(error)
-    return Outcome(to_json(document | {"solution": None}), to_json(document["solution"]))
 
 
 if __name__ == "__main__":

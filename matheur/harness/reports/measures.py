@@ -55,6 +55,9 @@ class Measured(NamedTuple):
     gap_to_bound: float | None = None
     gap_to_known: float | None = None
     time_to_best: float | None = None
+    # Only where the instance has neither a bound nor a published value.
+    gap_to_found: float | None = None
+    bound: float | None = None
 
     @property
     def objective(self) -> float | None:
@@ -63,7 +66,7 @@ class Measured(NamedTuple):
     @property
     def seeks_solutions(self) -> bool:
         """False for the method that only bounds, which has no primal measures."""
-        return self.entry.method.split()[0] != "bound"
+        return self.objective is not None or self.entry.method.split()[0] != "bound"
 
     @property
     def final_gap(self) -> float:
@@ -121,7 +124,7 @@ def _measure_instance(entries: Sequence[Entry]) -> Iterator[Measured]:
     for entry in entries:
         result = entry.result
         if result is None or result.objective is None:
-            yield Measured(entry, best, horizon)
+            yield Measured(entry, best, horizon, bound=bound)
             continue
         yield Measured(
             entry,
@@ -130,6 +133,8 @@ def _measure_instance(entries: Sequence[Entry]) -> Iterator[Measured]:
             gap_to_bound=relative_gap(result.objective, bound),
             gap_to_known=sign * (result.objective - known) / abs(known) if known else None,
             time_to_best=_time_to_best(result),
+            gap_to_found=relative_gap(result.objective, best) if bound is known is None else None,
+            bound=bound,
         )
 
 

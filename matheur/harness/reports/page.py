@@ -15,16 +15,18 @@ import numpy as np
 
 from matheur.core.arrays import Floats
 from matheur.core.gap import OPTIMAL_GAP
+from matheur.core.table import Table
 from matheur.harness.plot import plot
 from matheur.harness.reports.measures import (
     Measured,
     gaps_by_method,
     grouped,
     primal_gap,
-    results_of,
 )
+from matheur.harness.reports.paper import sections as paper_sections
+from matheur.harness.reports.paper_table import grid_html
 from matheur.harness.reports.sources import Loader
-from matheur.harness.reports.tables import paired_test_table, summary_table
+from matheur.harness.reports.tables import TEST_COLUMNS, summary_table
 from matheur.plots.canvas import Picture
 from matheur.plots.curves import draw_convergence, draw_profiles
 from matheur.problems.registry import problem_named, problem_names
@@ -47,25 +49,23 @@ def page(runs: Sequence[Measured], load: Loader) -> str:
     by_problem = grouped(runs, lambda run: run.entry.problem)
     max_pictures = max(1, _MAX_PICTURES // len(by_problem))
     sections = [_section(own, load, max_pictures) for own in by_problem.values()]
-    versions = {
-        f"{name} {number}"
-        for result in results_of(run.entry for run in runs)
-        for name, number in result.versions.items()
-    }
     text = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True).from_string(text)
-    return template.render(sections=sections, count=len(runs), versions=sorted(versions))
+    return template.render(sections=sections, count=len(runs))
 
 
 def _section(runs: Sequence[Measured], load: Loader, max_pictures: int) -> dict[str, Any]:
     """What the template shows about one problem."""
     searches = [run for run in runs if run.seeks_solutions]
+    (paper,) = paper_sections(runs)
     has_solutions = any(run.objective is not None for run in searches)
     return {
         "problem": runs[0].entry.problem,
         "methods": summary_table(runs, ("method",)),
         "instances": summary_table(runs, ("instance", "method")),
-        "tests": paired_test_table(runs),
+        "paper": grid_html(paper),
+        "notes": paper.notes,
+        "tests": Table(TEST_COLUMNS, paper.tests),
         "charts": [_convergence(searches), _profiles(searches)] if has_solutions else [],
         "pictures": _best_solutions(runs, load, max_pictures),
         "failures": [run.entry for run in runs if run.entry.error],

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,11 @@ from matheur.core.errors import InputError
 from matheur.core.files import PathLike, require_writable, suffix_of, write_text
 from matheur.core.result import Result
 from matheur.core.table import Table, Tabular
+from matheur.harness.reports.conditions import conditions
+from matheur.harness.reports.latex import document
 from matheur.harness.reports.measures import measure
+from matheur.harness.reports.paper import sections
+from matheur.harness.reports.paper_table import PaperTable
 from matheur.harness.reports.sources import Source, from_results, from_store
 from matheur.harness.reports.tables import run_table, summary_table
 
@@ -24,7 +29,18 @@ class Report(Tabular):
         self._load = source.load
 
     def table(self) -> Table:
-        return summary_table(self.runs, ("problem", "method"))
+        summary = summary_table(self.runs, ("problem", "method"))
+        return replace(summary, notes=[*summary.notes, *conditions(self.runs)])
+
+    def paper_table(self, path: PathLike | None = None) -> PaperTable:
+        """A row for each instance, and for each method its best, mean, deviation and time.
+
+        `path` saves it as .tex, .csv or .html.
+        """
+        made = PaperTable(sections(self.runs))
+        if path is not None:
+            made.save(path)
+        return made
 
     def results(self) -> Iterator[Result]:
         """Each result with its solution, loaded one at a time."""
@@ -40,9 +56,10 @@ class Report(Tabular):
         self.by_run().to_csv(path)
 
     def to_latex(self, path: PathLike) -> None:
-        """Write the summary and the means by instance, as booktabs tables."""
+        """Write the table for a paper, the summary and the means by instance, with booktabs."""
         by_instance = summary_table(self.runs, ("problem", "instance", "method"))
-        write_text(path, f"{self.table().to_latex()}\n\n{by_instance.to_latex()}\n")
+        blocks = self.paper_table().latex_blocks()
+        write_text(path, document([*blocks, self.table().to_latex(), by_instance.to_latex()]))
 
     def to_html(self, path: PathLike) -> None:
         """Write one page that needs no other file and no network."""

@@ -9,12 +9,13 @@ from typing import NamedTuple
 from matheur.core.errors import InputError, located
 from matheur.core.files import PathLike
 from matheur.core.result import Result, result_from_dict
+from matheur.harness.campaigns.code import IN_TITLE, OWN_CODE, PLUGIN_CODE
 from matheur.harness.campaigns.records import Job
 from matheur.harness.campaigns.store import reading
 from matheur.harness.reports.measures import Entry, grouped
 from matheur.harness.save import instance_json
 from matheur.harness.solutions import as_solution
-from matheur.problems.registry import is_built_in, problem_named, problem_names
+from matheur.problems.registry import OWN_MODEL, is_built_in, problem_named, problem_names
 
 # Gives an entry's result with its solution and instance, which a store loads only on demand.
 Loader = Callable[[Entry], Result]
@@ -63,7 +64,11 @@ def _instance_names(results: Sequence[Result]) -> list[str]:
 def _instance_identity(result: Result) -> object:
     """The instance's content; for a stored result, which lacks it, the instance's settings."""
     if result.problem not in problem_names():
-        return None
+        return (
+            None
+            if result.data is None
+            else hashlib.sha256(instance_json(result.data).encode()).digest()
+        )
     if result.data is None:
         problem = problem_named(result.problem)
         settings = (*problem.read_settings, *problem.generate_settings)
@@ -94,6 +99,9 @@ def from_store(path: PathLike) -> Source:
 def _loaded(path: PathLike, job: Job, result: Result) -> Result:
     with reading(path) as store:
         solution = store.solution(job)
+        if job.problem not in (*problem_names(), OWN_MODEL):
+            # Its plugin is not loaded, and a store never says what to run.
+            return replace(result, solution=solution)
         instance = store.instance_record(job.problem, job.label).instance()
     if solution:
         solution = as_solution(problem_named(job.problem), None, solution)
@@ -116,6 +124,13 @@ def _method_titles(jobs: Sequence[Job]) -> dict[Job, str]:
             if any(other.get(key) != variant[key] for other in variants)
         }
         for alike, variant in zip(by_options, variants, strict=True):
-            words = [f"{key}={variant[key]}" for key in sorted(differing) if key in variant]
+            shown = differing.union(variant.get(IN_TITLE, ())) - {IN_TITLE}
+            words = [_word(key, variant[key]) for key in sorted(shown) if key in variant]
             titles |= dict.fromkeys(alike, " ".join([method, *words]))
     return titles
+
+
+def _word(key: str, value: object) -> str:
+    if key == PLUGIN_CODE and isinstance(value, list):
+        return f"({' '.join(value)})"
+    return f"({value})" if key == OWN_CODE else f"{key}={value}"

@@ -2,7 +2,6 @@
 
 import statistics
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from matheur.core.incumbent_store import WITHDRAWN
 from matheur.core.table import (
@@ -14,9 +13,9 @@ from matheur.core.table import (
     format_seconds,
 )
 from matheur.harness.reports.measures import Measured, grouped, present, results_of
-from matheur.harness.reports.significance import paired_tests
 
 _OBJECTIVE = Column("objective", format_number)
+_GAP_TO_FOUND = Column("gap to best found", format_gap)
 _MEASURE_COLUMNS = (
     Column("gap to best bound", format_gap),
     Column("gap to best known", format_gap),
@@ -34,13 +33,14 @@ _RUN_COLUMNS = (
     Column("bound", format_number),
     *_MEASURE_COLUMNS,
     Column("error"),
+    _GAP_TO_FOUND,
 )
 _COUNT_COLUMNS = (
     Column("runs", format_count),
-    Column("solved", format_count),
+    Column("with a solution", format_count, key="solved"),
     Column("proofs", format_count),
 )
-_TEST_COLUMNS = (
+TEST_COLUMNS = (
     Column("method"),
     Column("against"),
     Column("better", format_count),
@@ -56,31 +56,26 @@ def run_table(runs: Sequence[Measured]) -> Table:
         result = run.entry.result
         status = "failed" if result is None else result.status
         bound = None if result is None else result.bound
-        rows.append(
-            [*run.entry.key, status, run.objective, bound, *_measures(run), run.entry.error]
-        )
+        values = [status, run.objective, bound, *_measures(run), run.entry.error, run.gap_to_found]
+        rows.append([*run.entry.key, *values])
     return Table(list(_RUN_COLUMNS), rows)
 
 
 def summary_table(runs: Sequence[Measured], keys: Sequence[str]) -> Table:
     """A row for the runs that agree in `keys`, which are fields of `Entry`.
 
-    Gaps and times are means over the runs that have them, and `solved` says how many have a
-    solution. A column without any value is left out.
+    Gaps and times are means over the runs that have them. A column without any value is left out.
     """
-    columns = [*map(Column, keys), *_COUNT_COLUMNS, _OBJECTIVE, *_MEASURE_COLUMNS]
+    columns = [*map(Column, keys), *_COUNT_COLUMNS, _OBJECTIVE, _GAP_TO_FOUND, *_MEASURE_COLUMNS]
     groups = grouped(runs, lambda run: tuple(getattr(run.entry, key) for key in keys))
     rows = []
     for names, own in groups.items():
         # The objectives of different instances have no meaningful mean.
         objective = _mean(run.objective for run in own) if "instance" in keys else None
+        to_found = _mean(run.gap_to_found for run in own)
         means = [_mean(column) for column in zip(*map(_measures, own), strict=True)]
-        rows.append([*names, *_counts(own), objective, *means])
+        rows.append([*names, *_counts(own), objective, to_found, *means])
     return _without_empty_columns(Table(columns, rows, _notes(runs)))
-
-
-def paired_test_table(runs: Sequence[Measured]) -> Table:
-    return Table(_TEST_COLUMNS, paired_tests(runs))
 
 
 def _measures(run: Measured) -> list[float | None]:
@@ -115,13 +110,5 @@ def _notes(runs: Sequence[Measured]) -> list[str]:
 
 
 def _without_empty_columns(table: Table) -> Table:
-    filled = [
-        place
-        for place in range(len(table.columns))
-        if any(row[place] is not None for row in table.rows)
-    ]
-
-    def picked(items: Sequence[Any]) -> list[Any]:
-        return [items[place] for place in filled]
-
-    return Table(picked(table.columns), [picked(row) for row in table.rows], table.notes)
+    places = range(len(table.columns))
+    return table.keeping([any(row[place] is not None for row in table.rows) for place in places])

@@ -19,13 +19,13 @@ These additions are our own:
 - Depots. A changed route moves to the depot that serves it best.
 - Tail exchanges (2-opt*) in place of some string removals, and routes opened on purpose.
 - Penalties: a fixed one for each unserved customer, and an adaptive one for each charging stop
-  while the plan has more than `max_stops`.
+  while the plan has more than `max_stops`, and for each of the user's rules (`rules.py`).
 - Temperatures in units of the plan's mean *leg*, the trip from one customer to the next.
 - Several *coolings*, each from the hottest temperature to the coldest, and random restarts.
 
 Why its plans are feasible: an accepted route always keeps its capacity, duration and battery, and
-each depot its limits. Only the two penalised rules can be broken, and a plan is handed in only
-when neither is.
+each depot its limits. Only what is penalised can be broken, and a plan is handed in only when
+nothing is.
 """
 
 from functools import partial
@@ -38,13 +38,16 @@ from matheur.core.run import Run
 from matheur.heuristics.emdvrp import sisr
 from matheur.heuristics.emdvrp.pool import RoutePool, new_pool
 from matheur.heuristics.emdvrp.routes import STOP_COUNT, evaluate_stops, total
+from matheur.heuristics.emdvrp.rules import RouteRules, count_rules, route_rules
 from matheur.heuristics.emdvrp.savings import savings_tour
 from matheur.heuristics.emdvrp.undo import new_undo_log
 from matheur.heuristics.emdvrp.workspace import SearchData, Workspace, search_data
 from matheur.instances.emdvrp.data import ElectricVRP
+from matheur.instances.rules.data import Rows
 from matheur.search.annealing import Temperatures, anneal
 from matheur.search.incumbent import IncumbentBuffer
 from matheur.search.kernels import HUGE
+from matheur.search.rules import adapt
 
 # Temperatures, in mean legs. Beyond so many customers the hottest falls with the root of their
 # number, since a run is too short to repair a large plan that has melted.
@@ -81,21 +84,23 @@ _STOP_PENALTY_RISE = 1.3
 _STOP_PENALTY_FALL = 0.85
 _LEAST_STOP_PENALTY = 1 / 20
 _MOST_STOP_PENALTY = 1 / 4
+# Of one of the user's rules, in mean legs.
+_FIRST_RULE_WEIGHT = 10.0
 
 
 def ruin_and_recreate(
-    instance: ElectricVRP, run: Run, pools: list[RoutePool] | None = None
+    instance: ElectricVRP, run: Run, pools: list[RoutePool] | None = None, rules: Rows | None = None
 ) -> None:
     """Anneal on every thread. Each adds the routes of its good plans to `pools`, if given."""
-    run.on_every_thread(partial(_search, search_data(instance), pools))
+    run.on_every_thread(partial(_search, search_data(instance), pools, rules))
 
 
-def _search(data: SearchData, pools: list[RoutePool] | None, run: Run) -> None:
+def _search(data: SearchData, pools: list[RoutePool] | None, rules: Rows | None, run: Run) -> None:
     pool = None
     if pools is not None:
         pool = new_pool(data.instance.n)
         pools.append(pool)
-    annealer = SisrAnnealer(Workspace(data, run.rng), run, pool)
+    annealer = SisrAnnealer(Workspace(data, run.rng), run, pool, rules)
     with annealer.incumbent:
         # Ahead of the first cooling, so that even a run without time for one has a plan.
         annealer.start()
@@ -115,7 +120,9 @@ class _Found(NamedTuple):
 class SisrAnnealer:
     """One thread's SISR, as an `Annealer` for `search.annealing.anneal`. Call `start` first."""
 
-    def __init__(self, space: Workspace, run: Run, pool: RoutePool | None = None) -> None:
+    def __init__(
+        self, space: Workspace, run: Run, pool: RoutePool | None = None, rules: Rows | None = None
+    ) -> None:
         self.incumbent = IncumbentBuffer(run, lambda found: space.plan_of(*found))
         self.stop_penalty = 0.0
         self._space = space
@@ -130,6 +137,9 @@ class SisrAnnealer:
         self._unserved_penalty = 0.0
         self._stalled_coolings = 0
         self._cost_at_last_reheat: float | None = None
+        self._rule_rows = rules
+        # Made with the first plan, whose legs set the weights.
+        self._rules: RouteRules | None = None
 
     def start(self) -> None:
         """Take the run's best plan; without one, keep the present routes or take the savings'."""
@@ -171,6 +181,9 @@ class SisrAnnealer:
         self._iterate(temperature, max(_FEWEST_ITERATIONS, iterations))
         if self._space.instance.max_stops is not None:
             self._adapt_stop_penalty()
+        if self._rules is not None:
+            count_rules(self._rules, self._space.routes)
+            adapt(self._rules.penalties)
 
     def _start_at_random(self) -> None:
         self.incumbent.flush()
@@ -188,19 +201,32 @@ class SisrAnnealer:
         self._mean_leg = _mean_leg(space)
         longest_round_trip = 2 * space.sites.depot_distance[space.sites.customers].max()
         self._unserved_penalty = _UNSERVED_WEIGHT * (longest_round_trip + self._mean_leg)
+        if self._rules is None and self._rule_rows is not None:
+            weight = _FIRST_RULE_WEIGHT * self._mean_leg
+            self._rules = route_rules(self._rule_rows, space.instance.n, weight)
         # Without iterations the kernel only records the plan, if it is feasible.
         self._iterate(temperature=0.0, iterations=0)
 
     def _iterate(self, temperature: float, iterations: int) -> None:
+        other_penalties = self.stop_penalty
+        if self._rules is not None:
+            # Leaving a customer out must not be the cheap way to keep a rule.
+            other_penalties += self._rules.penalties.weights.max(initial=0.0)
         batch = sisr.Batch(
             iterations=iterations,
             temperature=temperature,
             stop_penalty=self.stop_penalty,
-            unserved_penalty=self._unserved_penalty + _UNSERVED_WEIGHT * self.stop_penalty,
+            unserved_penalty=self._unserved_penalty + _UNSERVED_WEIGHT * other_penalties,
             stop_aware_share=self._stop_aware_share,
         )
         cost, tour_length, charging_failures = sisr.iterate(
-            *self._space.arrays, self._log, self._pool, self._memory, batch, self.incumbent.cost
+            *self._space.arrays,
+            self._log,
+            self._pool,
+            self._memory,
+            batch,
+            self.incumbent.cost,
+            self._rules,
         )
         if tour_length:
             found = _Found(self._memory.best_tour[:tour_length], self.stop_penalty)

@@ -27,7 +27,7 @@ from matheur.search.rng import Rng, uniform
 BEST_DEPOT = -1
 
 # How often an insertion overlooks a position.
-_BLINK_RATE = 0.01
+BLINK_RATE = 0.01
 # The orders of insertion have the weights 4, 4, 2 and 1. These are the running sums.
 _RANDOM_ORDER = 4
 _LARGEST_FIRST = 8
@@ -74,7 +74,7 @@ def insert(sites: Sites, routes: Routes, log: UndoLog, customer: int, alone: boo
     added = HUGE
     new_depot = -1
     for depot in sites.depots:
-        length = _round_trip(sites, routes, customer, depot)
+        length = round_trip(sites, routes, customer, depot)
         if length >= added:
             continue
         if alone and new_depot >= 0 and uniform(routes.rng) < _OTHER_DEPOT_RATE:
@@ -90,7 +90,7 @@ def insert(sites: Sites, routes: Routes, log: UndoLog, customer: int, alone: boo
     if not alone or new_depot < 0:
         added, route, place = _best_position(sites, routes, customer, added)
     if added < HUGE:
-        _put(sites, routes, log, customer, route, place, new_depot)
+        put(sites, routes, log, customer, route, place, new_depot)
     return added
 
 
@@ -116,7 +116,7 @@ def insert_with_stops(
     new_depot = -1
     if empty_route(sites, routes) >= 0:
         for depot in sites.depots:
-            length = _round_trip(sites, routes, customer, depot)
+            length = round_trip(sites, routes, customer, depot)
             limit = least
             if alone and new_depot >= 0 and length < HUGE and uniform(rng) < _OTHER_DEPOT_RATE:
                 limit = HUGE
@@ -143,7 +143,7 @@ def insert_with_stops(
         if plain_route < 0:
             break
         route = plain_route if turn < 0 else turn
-        if not _has_room(sites, routes, route, sites.demand[customer]):
+        if not has_room(sites, routes, route, sites.demand[customer]):
             continue
         size = routes.size[route]
         old_charging = routes.totals[route, CHARGING]
@@ -161,7 +161,7 @@ def insert_with_stops(
                 continue
             if routes.totals[route, LENGTH] + added + service > sites.max_duration:
                 continue
-            if not is_plain_best and uniform(rng) < _BLINK_RATE:
+            if not is_plain_best and uniform(rng) < BLINK_RATE:
                 continue
             _copy_with_customer(sites, routes, route, place, customer, nodes, legs)
             added -= old_charging
@@ -174,7 +174,7 @@ def insert_with_stops(
                 best_route, best_place = route, place
 
     if least < HUGE:
-        route = _put(sites, routes, log, customer, best_route, best_place, new_depot)
+        route = put(sites, routes, log, customer, best_route, best_place, new_depot)
         evaluate_stops(chargers, labels, routes, route, stop_penalty, HUGE)
     return least
 
@@ -228,7 +228,7 @@ def _best_position(
     demand = sites.demand[customer]
     best_route, best_place = -1, 0
     for route in range(routes.num_routes[0]):
-        if not _has_room(sites, routes, route, demand):
+        if not has_room(sites, routes, route, demand):
             continue
         nodes, legs = routes.nodes[route], routes.legs[route]
         totals = routes.totals[route]
@@ -238,14 +238,14 @@ def _best_position(
             # An unsigned index spares numba the test for one that counts from the end.
             tail, head = np.uint32(nodes[place]), np.uint32(nodes[place + 1])
             added = into[tail] + out[head] - legs[place]
-            if added < allowed and uniform(routes.rng) > _BLINK_RATE:
+            if added < allowed and uniform(routes.rng) > BLINK_RATE:
                 limit = allowed = added
                 best_route, best_place = route, place
     return limit, best_route, best_place
 
 
 @kernel_helper
-def _has_room(sites: Sites, routes: Routes, route: int, demand: float) -> bool:
+def has_room(sites: Sites, routes: Routes, route: int, demand: float) -> bool:
     """Whether a route is in use, and both it and its depot can take this demand."""
     if routes.totals[route, LOAD] + demand > sites.capacity or routes.size[route] == 0:
         return False
@@ -261,7 +261,7 @@ def _can_send(sites: Sites, routes: Routes, depot: int, load: float) -> bool:
 
 
 @kernel_helper
-def _round_trip(sites: Sites, routes: Routes, customer: int, depot: int) -> float:
+def round_trip(sites: Sites, routes: Routes, customer: int, depot: int) -> float:
     """The length of a new route for this customer only, or HUGE if it is not allowed."""
     if not _can_send(sites, routes, depot, sites.demand[customer]):
         return HUGE
@@ -286,7 +286,7 @@ def _copy_with_customer(
 
 
 @kernel_helper
-def _put(
+def put(
     sites: Sites, routes: Routes, log: UndoLog, customer: int, route: int, place: int, depot: int
 ) -> int:
     """Insert after `place` of `route`; for route −1, alone from `depot`. Returns the route."""

@@ -35,6 +35,7 @@ from matheur.heuristics.emdvrp.routes import (
     write_tour,
 )
 from matheur.heuristics.emdvrp.ruin import exchange_tails, remove_strings
+from matheur.heuristics.emdvrp.rules import RouteRules, count_rules, insert_by_rules, is_under_rules
 from matheur.heuristics.emdvrp.sites import Sites
 from matheur.heuristics.emdvrp.undo import UndoLog, commit, roll_back
 from matheur.search.kernels import HUGE, kernel_helper, kernel_no_alloc
@@ -45,6 +46,8 @@ _TAIL_EXCHANGE_RATE = 0.1
 _NEW_ROUTE_RATE = 0.02
 # The share of the stop-aware iterations that give a route to a random depot.
 _RANDOM_DEPOT_RATE = 0.2
+# How often a route with a customer in one of the user's rules gets its best depot.
+_RULED_TURN_RATE = 0.3
 
 # An iteration tries to insert at most this many of the unserved customers, and this often ruins
 # the routes around one of them.
@@ -112,11 +115,13 @@ def iterate(
     memory: Memory,
     batch: Batch,
     best_cost: float,
+    rules: RouteRules | None,
 ) -> tuple[float, int, int]:
     """Run a batch of iterations. A feasible plan below `best_cost` goes to `memory.best_tour`.
 
     Returns the best cost; the length of that tour, or 0 if no plan was better; and how many
-    iterations failed on a route that could not be charged.
+    iterations failed on a route that could not be charged. Without `rules`, numba leaves out
+    each test for them.
     """
     rng = routes.rng
     best_tour, unserved = memory
@@ -127,7 +132,11 @@ def iterate(
     mean_route_size = len(sites.customers) / max(1, vehicles_in_use(sites, routes))
     tour_length = 0
     charging_failures = 0
-    if num_unserved == 0:
+    rule_penalty = 0.0
+    if rules is not None:
+        rule_penalty = count_rules(rules, routes)
+        cost += rule_penalty
+    if num_unserved == 0 and rule_penalty == 0:
         best_cost, tour_length = _record_if_best(sites, routes, best_tour, best_cost, tour_length)
 
     for _ in range(batch.iterations):
@@ -147,8 +156,12 @@ def iterate(
             remove_strings(sites, routes, log, seed, mean_route_size)
 
         recreated, charging_failed = _recreate(
-            sites, chargers, labels, routes, log, batch, threshold - not_retried
+            sites, chargers, labels, routes, log, batch, threshold - not_retried, rules
         )
+        if rules is not None:  # noqa: SIM102
+            if recreated < HUGE:
+                rule_penalty = count_rules(rules, routes)
+                recreated += rule_penalty
         if charging_failed:
             charging_failures += 1
         if not_retried + recreated > threshold:
@@ -164,7 +177,7 @@ def iterate(
             for entry in range(log.num_touched[0]):
                 add_route(pool, routes, log.touched[entry], cost)
         commit(log)
-        if num_unserved == 0:
+        if num_unserved == 0 and rule_penalty == 0:
             best_cost, tour_length = _record_if_best(
                 sites, routes, best_tour, best_cost, tour_length
             )
@@ -180,6 +193,7 @@ def _recreate(
     log: UndoLog,
     batch: Batch,
     threshold: float,
+    rules: RouteRules | None,
 ) -> tuple[float, bool]:
     """Insert the removed customers, then choose the depots and the stops of the touched routes.
 
@@ -202,6 +216,8 @@ def _recreate(
         new_route_rate = max(_NEW_ROUTE_RATE, 1 / len(sites.customers))
 
     sort_removed(sites, rng, log)
+    if rules is not None:
+        count_rules(rules, routes)
     cost = total(routes, LENGTH) + total(routes, CHARGING)
     penalties = 0.0
     alone = uniform(rng) < new_route_rate
@@ -214,6 +230,8 @@ def _recreate(
             added = insert_with_stops(
                 sites, chargers, labels, routes, log, customer, stop_penalty, alone
             )
+        elif rules is not None:
+            added = insert_by_rules(sites, routes, log, rules, customer, alone)
         else:
             added = insert(sites, routes, log, customer, alone)
         alone = False
@@ -226,7 +244,12 @@ def _recreate(
 
     for entry in range(log.num_touched[0]):
         route = log.touched[entry]
-        if not stop_aware:
+        may_turn = not stop_aware
+        if rules is not None:  # noqa: SIM102
+            # Another depot, or another first customer, would often break a rule.
+            if is_under_rules(rules, routes, route) and uniform(rng) > _RULED_TURN_RATE:
+                may_turn = False
+        if may_turn:
             reassign_depot(sites, routes, log, route, BEST_DEPOT)
         routes.totals[route, CHARGING] = 0.0
     # Without the stops of the touched routes this is a lower bound, and the rest is their budget.

@@ -70,20 +70,20 @@ def _metropolis_steps(shop: Shop, state: State, rng: Rng, temperature: float, mo
     best_cost = makespan(shop.times, best[0], best[1], ends)
     current_cost = makespan(shop.times, current[0], current[1], ends)
     for _ in range(moves):
-        _random_move(candidate, shop.permutation, rng)
+        random_move(candidate, shop.permutation, rng)
         cost = makespan(shop.times, candidate[0], candidate[1], ends)
         if cost > current_cost + metropolis_threshold(rng, temperature):
-            _copy_orders(current, candidate)
+            copy_orders(current, candidate)
             continue
-        _copy_orders(candidate, current)
+        copy_orders(candidate, current)
         current_cost = cost
         if cost < best_cost:
-            _copy_orders(current, best)
+            copy_orders(current, best)
             best_cost = cost
 
 
 @kernel_helper
-def _random_move(orders: Ints, permutation: bool, rng: Rng) -> None:
+def random_move(orders: Ints, permutation: bool, rng: Rng) -> None:
     """Swap two jobs, or insert one at the other's position, on one machine or on both."""
     n = orders.shape[1]
     # Jobs near the end are drawn more often: they decide how much of the last window is used.
@@ -115,7 +115,7 @@ def _random_move(orders: Ints, permutation: bool, rng: Rng) -> None:
 
 
 @kernel_helper
-def _copy_orders(source: Ints, target: Ints) -> None:
+def copy_orders(source: Ints, target: Ints) -> None:
     for machine in range(2):
         for position in range(source.shape[1]):
             target[machine, position] = source[machine, position]

@@ -26,6 +26,8 @@ SHORTEST = 5 * TOLERANCE
 _DATA_ERROR = 1e-14
 _SHARE_OF_SHORTEST = 1e-4
 _LARGEST_EXACT_INTEGER = 2**53
+# In periods.
+_SOLVER_NOISE = 1e-9
 
 
 class Timing(NamedTuple):
@@ -87,6 +89,31 @@ def _maintenances_before(cycles: float) -> float:
 def schedule_of(shop: FlowShop, first: Ints, second: Ints) -> Schedule:
     """The schedule with these orders on machine 1 and on machine 2."""
     return Schedule(exact_timing(shop, first, second).starts)
+
+
+def delayed_schedule(shop: FlowShop, orders: tuple[Ints, Ints], earliest: Floats) -> Schedule:
+    """The schedule with these orders in which nothing starts before `earliest`, by job and machine.
+
+    Those times come from a solver, so one that is a little too late for its window is put back.
+    """
+    cycle = shop.period + shop.maintenance
+    noise = _SOLVER_NOISE * unit_of(shop)
+    overrun = _allowed_overrun(shop)
+    starts = np.zeros((shop.n, 2))
+    for machine, order in enumerate(orders):
+        clock = 0.0
+        for job in order.tolist():
+            length = shop.times[job, machine]
+            ready = max(clock, starts[job, 0] + shop.times[job, 0] if machine else 0.0)
+            start = ready if earliest[job, machine] < ready + noise else earliest[job, machine]
+            opening = math.floor(start / cycle) * cycle
+            last_start = opening + shop.period - length
+            if start > last_start + overrun + _DATA_ERROR * start:
+                is_noise = ready <= last_start and start < last_start + noise
+                start = last_start if is_noise else opening + cycle
+            starts[job, machine] = start
+            clock = start + length
+    return Schedule(starts.tolist())
 
 
 def exact_timing(shop: FlowShop, first: Ints, second: Ints) -> Timing:

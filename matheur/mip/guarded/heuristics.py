@@ -9,11 +9,11 @@ import numpy as np
 from matheur.core.arrays import Floats
 from matheur.core.run import Run
 from matheur.mip.guarded.state import SearchState
-from matheur.mip.highs.options import LENIENT_MIP
 from matheur.mip.matrix import Matrix
 from matheur.mip.numerics.magnitudes import spread_of
 from matheur.mip.primal import solve_without_proof
 from matheur.mip.solver import Callbacks
+from matheur.mip.solvers.options import LENIENT_MIP
 
 # The share of the remaining time for finding an incumbent, and the share of that for the trial box.
 _INCUMBENT_SHARE = 0.8

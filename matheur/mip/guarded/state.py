@@ -9,7 +9,6 @@ import numpy as np
 from matheur.core.arrays import Floats
 from matheur.core.gap import sign_of
 from matheur.core.run import Run
-from matheur.mip.highs.options import limits_solutions, target_gap
 from matheur.mip.matrix import LP_PRECISION, Matrix
 from matheur.mip.numerics.magnitudes import COST_SPREAD, doubt_about_costs, spread_of
 from matheur.mip.numerics.objective import weakened_bound
@@ -19,6 +18,7 @@ from matheur.mip.numerics.small_terms import with_well_scaled_rows, without_smal
 from matheur.mip.numerics.tightening import tightened
 from matheur.mip.primal import repaired
 from matheur.mip.solver import SLICE_SECONDS, Callbacks, Options, Outcome
+from matheur.mip.solvers.options import limits_solutions, target_gap
 
 # Costs down to the largest divided by this stay visible to the solver.
 _VISIBLE_COST_SPREAD = 1e10

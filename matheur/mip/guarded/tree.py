@@ -11,7 +11,6 @@ import numpy as np
 from matheur.core.arrays import Floats
 from matheur.core.run import Run
 from matheur.mip.guarded.state import SearchState
-from matheur.mip.highs.options import ACCURATE_MIP, node_limit
 from matheur.mip.linear import relaxation_bound
 from matheur.mip.matrix import Matrix
 from matheur.mip.numerics.objective import rounding_noise
@@ -20,6 +19,7 @@ from matheur.mip.numerics.sums import any_by, largest_by
 from matheur.mip.numerics.tightening import tightened
 from matheur.mip.primal import solve_scaled
 from matheur.mip.solver import PROOF_GAP
+from matheur.mip.solvers.options import ACCURATE_MIP, node_limit
 
 # The search gives up here, to bound its memory.
 _MAX_OPEN_NODES = 100_000

@@ -4,8 +4,9 @@ import highspy
 import numpy as np
 
 from matheur.core.arrays import Floats
-from matheur.mip.highs.api import DUAL_SIMPLEX, PRIMAL_SIMPLEX, model_arrays, new_highs
+from matheur.mip.highs.api import DUAL_SIMPLEX, PRIMAL_SIMPLEX, new_highs, pass_model
 from matheur.mip.matrix import Matrix
+from matheur.mip.solvers.job import arrays_of
 
 _Status = highspy.HighsModelStatus
 # Costs are scaled so that the largest is at most this.
@@ -18,7 +19,7 @@ class WarmLp:
     def __init__(self, matrix: Matrix) -> None:
         # Asking for one thread would fail wherever HiGHS has run with another number.
         self._highs = new_highs({"parallel": "off", "presolve": "off", "solver": "simplex"})
-        self._highs.passModel(*model_arrays(matrix.relaxed()))
+        pass_model(self._highs, arrays_of(matrix.relaxed()))
         self._lower = matrix.lower
         self._upper = matrix.upper
         self.set_cost(matrix.cost)

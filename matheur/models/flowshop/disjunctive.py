@@ -30,17 +30,23 @@ under preventive maintenance activities, META 2016.
 """
 
 import itertools
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pyomo.core as pyo
 
-from matheur.core.arrays import Floats
-from matheur.heuristics.flowshop.timing import orders_by_middles, orders_of, schedule_of
+from matheur.core.arrays import Floats, Ints
+from matheur.heuristics.flowshop.timing import (
+    delayed_schedule,
+    orders_by_middles,
+    orders_of,
+    schedule_of,
+)
 from matheur.instances.flowshop.data import FlowShop, Schedule
 from matheur.models.flowshop.horizon import (
     base_model,
+    bound_beyond,
+    own_windows,
     reduced_horizon,
     unreduced_horizon,
     windows_of,
@@ -136,8 +142,8 @@ def _add_ends(shop: FlowShop, model: Model, block: Model, times: Floats, period:
         return sum(times[j, m] * model.batch[j, w, m] for j in jobs) <= period * block.used[w, m]
 
 
-def _encode(shop: FlowShop, model: Model, schedule: Schedule) -> Assignments:
-    windows = windows_of(shop, schedule)
+def _encode(shop: FlowShop, model: Model, schedule: Schedule, keeps_idle: bool) -> Assignments:
+    windows = (own_windows if keeps_idle else windows_of)(shop, schedule)
     positions = np.argsort(orders_of(shop, schedule), axis=1)
     for (j, w, m), batch in model.batch.items():
         if windows[j, m] == w:
@@ -147,12 +153,25 @@ def _encode(shop: FlowShop, model: Model, schedule: Schedule) -> Assignments:
             yield before, 1
 
 
-def _decode(shop: FlowShop, model: Model, value_of: ValueOf) -> Schedule:
-    """The orders come from the `visible` times if there are any, which leave fewer ties."""
+def _orders(shop: FlowShop, model: Model, value_of: ValueOf) -> tuple[Ints, Ints]:
+    """They come from the `visible` times if there are any, which leave fewer ties."""
     block = model if model.component("visible") is None else model.visible
     # An end's lower bound is the operation's time.
     middles = np.array([value_of(end) - end.lb / 2 for end in block.end.values()])
-    return schedule_of(shop, *orders_by_middles(shop, middles.reshape(shop.n, 2).round(_DECIMALS)))
+    return orders_by_middles(shop, middles.reshape(shop.n, 2).round(_DECIMALS))
+
+
+def _decode(shop: FlowShop, model: Model, value_of: ValueOf) -> Schedule:
+    return schedule_of(shop, *_orders(shop, model, value_of))
+
+
+def _decode_with_idle_time(shop: FlowShop, model: Model, value_of: ValueOf) -> Schedule:
+    """A user's constraint may be the reason for a wait."""
+    batches = np.array([value_of(batch) for batch in model.batch.values()])
+    windows = batches.reshape(shop.n, -1, 2).argmax(axis=1)
+    working = np.array([value_of(end) - end.lb for end in model.end.values()]).reshape(shop.n, 2)
+    starts = model.time_unit * working + shop.maintenance * windows
+    return delayed_schedule(shop, _orders(shop, model, value_of), starts)
 
 
 def _nonzeros(shop: FlowShop, windows: float) -> float:
@@ -165,13 +184,15 @@ def _unreduced_horizon(shop: FlowShop) -> int:
 
 _UNREDUCED = Formulation(
     partial(disjunctive_model, reduced=False),
-    _encode,
-    _decode,
+    partial(_encode, keeps_idle=True),
+    _decode_with_idle_time,
     nonzeros=lambda shop: _nonzeros(shop, _unreduced_horizon(shop)),
+    left_out=lambda shop: bound_beyond(shop, _unreduced_horizon(shop)),
 )
-DISJUNCTIVE = replace(
-    _UNREDUCED,
-    build=disjunctive_model,
+DISJUNCTIVE = Formulation(
+    disjunctive_model,
+    partial(_encode, keeps_idle=False),
+    _decode,
     nonzeros=lambda shop: _nonzeros(shop, reduced_horizon(shop)),
     unreduced=_UNREDUCED,
 )

@@ -55,9 +55,7 @@ def base_model(shop: FlowShop, windows: int | None) -> tuple[Model, Times]:
     count = _windows_of_a_quick_schedule(shop)
     period = _UNITS_PER_PERIOD
     if windows is not None:
-        period = _UNITS_PER_PERIOD * min(shop.period / unit_of(shop), windows)
-        count = max(count, math.ceil(_UNITS_PER_PERIOD * windows / period))
-        horizon = (count - 1) * (shop.period + shop.maintenance) + period * model.time_unit
+        period, count, horizon = _extent(shop, windows, count)
         model.doc = f"The model holds only schedules that end by time {horizon:g}."
         model.matheur_caps = (model.doc,)
     model.windows = pyo.Set(initialize=range(count), doc="the spans between maintenances")
@@ -71,6 +69,24 @@ def base_model(shop: FlowShop, windows: int | None) -> tuple[Model, Times]:
     return model, Times(_UNITS_PER_PERIOD * times, period, visible)
 
 
+def _extent(shop: FlowShop, windows: int, least_count: int) -> tuple[float, int, float]:
+    """An unreduced model's period in its own unit, its windows, and their end in real time."""
+    period = _UNITS_PER_PERIOD * min(shop.period / unit_of(shop), windows)
+    count = max(least_count, math.ceil(_UNITS_PER_PERIOD * windows / period))
+    last_window = period * unit_of(shop) / _UNITS_PER_PERIOD
+    return period, count, (count - 1) * (shop.period + shop.maintenance) + last_window
+
+
+def bound_beyond(shop: FlowShop, windows: int) -> float:
+    """A bound on the schedules that an unreduced model lacks: they end after its horizon.
+
+    If it raises the shortest times, it keeps an optimum only without further constraints.
+    """
+    if bounding_times(shop, _VISIBLE).added > 0:
+        return -math.inf
+    return _extent(shop, windows, 1)[2]
+
+
 def _windows_of_a_quick_schedule(shop: FlowShop) -> int:
     """The paper's n windows are not always enough for machine 2. Those of any schedule are."""
     order = beam_order(scaled_times(shop), 1, BeamParams(), None)
@@ -81,6 +97,14 @@ def _windows_of_a_quick_schedule(shop: FlowShop) -> int:
 def windows_of(shop: FlowShop, schedule: Schedule) -> Ints:
     """By job and machine: the operation's window, once the schedule is made semi-active."""
     return np.array(exact_timing(shop, *orders_of(shop, schedule)).windows)
+
+
+def own_windows(shop: FlowShop, schedule: Schedule) -> Ints:
+    """By job and machine: the window in which the schedule has the operation."""
+    middles = np.array(schedule.starts) + shop.times / 2
+    # An operation of no length may lie at either end of its window.
+    cycles = (middles + shop.maintenance / 2) / (shop.period + shop.maintenance)
+    return np.floor(cycles).astype(int)
 
 
 def reduced_horizon(shop: FlowShop) -> int:

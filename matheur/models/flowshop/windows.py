@@ -40,17 +40,17 @@ raised.
 
 import itertools
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pyomo.core as pyo
 
 from matheur.core.arrays import Floats
-from matheur.heuristics.flowshop.timing import johnson_order, schedule_of
+from matheur.heuristics.flowshop.timing import delayed_schedule, johnson_order, schedule_of
 from matheur.instances.flowshop.data import FlowShop, Schedule
 from matheur.models.flowshop.horizon import (
     base_model,
+    own_windows,
     reduced_horizon,
     unreduced_horizon,
     windows_of,
@@ -195,8 +195,8 @@ def _forbid_overtaking(model: Model) -> None:
         return -1, model.done[j, 0, v] - model.done[j, 1, w] - model.ahead[v, w], 0
 
 
-def _encode(shop: FlowShop, model: Model, schedule: Schedule) -> Assignments:
-    windows = windows_of(shop, schedule)
+def _encode(shop: FlowShop, model: Model, schedule: Schedule, keeps_idle: bool) -> Assignments:
+    windows = (own_windows if keeps_idle else windows_of)(shop, schedule)
     for (j, m, w), done in model.done.items():
         if windows[j, m] <= w:
             yield done, 1
@@ -207,14 +207,20 @@ def _encode(shop: FlowShop, model: Model, schedule: Schedule) -> Assignments:
                 yield ahead, 1
 
 
-def _decode(shop: FlowShop, model: Model, value_of: ValueOf) -> Schedule:
-    """On each machine by its own window, then by the other's, then in Johnson's order."""
+def _decode(shop: FlowShop, model: Model, value_of: ValueOf, keeps_idle: bool) -> Schedule:
+    """On each machine by its own window, then by the other's, then in Johnson's order.
+
+    A user's constraint may be the reason why an operation waits for its window.
+    """
     done = np.array([value_of(variable) for variable in model.done.values()]).reshape(shop.n, 2, -1)
     window_1, window_2 = (done < 0.5).sum(axis=2).T
     rank = np.argsort(johnson_order(shop.times))
     first = np.lexsort((rank, window_2, window_1))
     second = np.lexsort((rank, window_1, window_2))
-    return schedule_of(shop, first, second)
+    if not keeps_idle:
+        return schedule_of(shop, first, second)
+    openings = (shop.period + shop.maintenance) * np.column_stack([window_1, window_2])
+    return delayed_schedule(shop, (first, second), openings)
 
 
 def _nonzeros(shop: FlowShop, windows: float) -> float:
@@ -224,13 +230,14 @@ def _nonzeros(shop: FlowShop, windows: float) -> float:
 
 _UNREDUCED = Formulation(
     partial(window_model, reduced=False),
-    _encode,
-    _decode,
+    partial(_encode, keeps_idle=True),
+    partial(_decode, keeps_idle=True),
     nonzeros=lambda shop: _nonzeros(shop, unreduced_horizon(shop, _nonzeros)),
 )
-WINDOW_INDEXED = replace(
-    _UNREDUCED,
-    build=window_model,
+WINDOW_INDEXED = Formulation(
+    window_model,
+    partial(_encode, keeps_idle=False),
+    partial(_decode, keeps_idle=False),
     nonzeros=lambda shop: _nonzeros(shop, reduced_horizon(shop)),
     unreduced=_UNREDUCED,
 )

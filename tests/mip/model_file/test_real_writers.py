@@ -8,8 +8,9 @@ import pulp
 import pyomo.environ as pyo
 import pytest
 
-from matheur.mip.highs.api import model_arrays, new_highs
+from matheur.mip.highs.api import new_highs, pass_model
 from matheur.mip.model_file import read_model
+from matheur.mip.solvers.job import arrays_of
 from tests.mip.model_file.round_trips import any_bounds, contents, half_spaces, matrix_in
 
 AWKWARD_NAMES = ["x[0]", "2y", "End", "bin", "st", "inf", "e1", "y(1,2)", "RHS"]
@@ -47,7 +48,7 @@ def write_by_pyomo(matrix, names, path):
 
 def write_by_highs(matrix, names, path):
     highs = new_highs()
-    highs.passModel(*model_arrays(matrix))
+    pass_model(highs, arrays_of(matrix))
     for column, name in enumerate(names):
         highs.passColName(column, name)
     assert highs.writeModel(str(path)) != highspy.HighsStatus.kError

@@ -1,7 +1,8 @@
-"""Starting, reusing and ending the processes that run HiGHS."""
+"""Starting, reusing and ending the processes that run a solver."""
 
 import atexit
 import contextlib
+import itertools
 import os
 import pickle
 import queue
@@ -11,13 +12,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from matheur.core.children import start_child
+from matheur.core.run import Run
+from matheur.mip.solvers.choice import HIGHS, SOLVERS, solver_of
 
 
 class SolverProcess:
     """A child that runs `worker.py`, which describes the messages."""
 
-    def __init__(self) -> None:
-        self._process = start_child("matheur.mip.highs.worker")
+    def __init__(self, solver: str) -> None:
+        self.solver = solver
+        self._process = start_child("matheur.mip.solvers.worker", SOLVERS[solver].backend)
         # A fork inherits this object, but must neither use nor end the process.
         self.owner = os.getpid()
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
@@ -73,33 +77,35 @@ class SolverProcess:
         self._replies.put(("failed", cause))
 
 
-_idle: list[SolverProcess] = []
+_idle: dict[str, list[SolverProcess]] = {solver: [] for solver in SOLVERS}
 
 
-def acquire() -> SolverProcess:
+def acquire(solver: str = HIGHS) -> SolverProcess:
     """An idle process, or else a new one. Several threads may ask at once."""
     while True:
         try:
-            process = _idle.pop()
+            process = _idle[solver].pop()
         except IndexError:
-            return SolverProcess()
+            return SolverProcess(solver)
         if process.owner == os.getpid() and process.alive:
             return process
 
 
 def release(process: SolverProcess) -> None:
     """Keep a process that has finished its solve for the next one."""
-    _idle.append(process)
+    _idle[process.solver].append(process)
 
 
-def start_ahead(count: int = 1) -> None:
-    """Let processes load while the caller builds its model."""
-    for process in [acquire() for _ in range(count)]:
+def start_ahead(run: Run, count: int = 1) -> None:
+    """Let processes load while the caller builds its model. One of them is HiGHS, for the LPs."""
+    solver = solver_of(run)
+    solvers = [solver] * count + ([] if solver == HIGHS else [HIGHS])
+    for process in [acquire(one) for one in solvers]:
         release(process)
 
 
 @atexit.register
 def _end_idle() -> None:
-    for process in _idle:
+    for process in itertools.chain(*_idle.values()):
         if process.owner == os.getpid():
             process.kill()

@@ -1,4 +1,4 @@
-"""The options of HiGHS that this package sets or reads, under names that say what they are for."""
+"""The options that this package sets or reads. They are HiGHS's; other solvers translate them."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""One run of HiGHS on a matrix, in a process of its own and inside a run's deadline."""
+"""One run of a solver on a matrix, in a process of its own and inside a run's deadline."""
 
 import math
 import time
@@ -8,31 +8,33 @@ from typing import Any
 import numpy as np
 
 from matheur.core.arrays import Floats
+from matheur.core.errors import InputError
 from matheur.core.run import Run
-from matheur.mip.highs import processes
-from matheur.mip.highs.api import model_arrays
-from matheur.mip.highs.options import feasibility_tolerance, for_run
 from matheur.mip.matrix import Matrix
 from matheur.mip.numerics.magnitudes import doubt_about_far_limits, without_far_limits
 from matheur.mip.numerics.objective import ObjectiveScale, objective_scales
 from matheur.mip.solver import SLICE_SECONDS, Callbacks, Options, Outcome
+from matheur.mip.solvers import processes
+from matheur.mip.solvers.choice import HIGHS, SOLVERS, solver_of
+from matheur.mip.solvers.job import arrays_of
+from matheur.mip.solvers.options import feasibility_tolerance, for_run
 
 _POLL_SECONDS = 0.02
-# After the run has stopped, HiGHS gets this long to answer before its process is ended.
+# After the run has stopped, the solver gets this long to answer before its process is ended.
 _GRACE_SECONDS = 0.3
 
 
-def run_highs(
+def run_solver(
     matrix: Matrix,
     run: Run,
     start: Floats | None = None,
     callbacks: Callbacks | None = None,
     options: Options | None = None,
 ) -> Outcome:
-    """What HiGHS says of the matrix by the time that the run stops. Nothing here is verified.
+    """What the solver says of the matrix by the time that the run stops. Nothing is verified.
 
-    HiGHS first gets the relaxation without huge limits. If its answer respects them, that answer
-    holds for the matrix too.
+    A MIP goes to the run's solver, and an LP to HiGHS. It first gets the relaxation without huge
+    limits. If its answer respects them, that answer holds for the matrix too.
     """
     if run.stopped:
         return Outcome("limit")
@@ -51,7 +53,7 @@ def run_highs(
     is_beyond_limits = relaxed.values is not None and not matrix.is_feasible(relaxed.values)
     if not is_beyond_limits and "unbounded" not in relaxed.status:
         return relaxed
-    # With the huge limits HiGHS may still find solutions and duals, but it proves nothing.
+    # With the huge limits it may still find solutions and duals, but it proves nothing.
     full = _solve(matrix, run, start, callbacks.without_bounds(), options)
     status = full.status if full.status in ("optimal", "limit", "failed") else "confused"
     return replace(full, status=status, bound=relaxed.bound, doubt=doubt)
@@ -68,13 +70,14 @@ def _solve(
     matrix: Matrix, run: Run, start: Floats | None, callbacks: Callbacks, options: Options
 ) -> Outcome:
     """Solve with a scaled objective, and again at another scale after numerical trouble."""
+    solver = solver_of(run) if matrix.integer.any() else HIGHS
     for scale in objective_scales(matrix, start, feasibility_tolerance(options)):
         request = {
-            "model": model_arrays(scale.scaled_matrix()),
+            "model": arrays_of(scale.scaled_matrix()),
             "start": start,
             "options": for_run(run, options),
         }
-        outcome = _Session(run, callbacks, scale).solve(request)
+        outcome = _Session(solver, run, callbacks, scale).solve(request)
         if outcome.status != "confused":
             break
     return outcome
@@ -83,11 +86,11 @@ def _solve(
 class _Session:
     """Relays messages between the caller and a worker process, for one solve."""
 
-    def __init__(self, run: Run, callbacks: Callbacks, scale: ObjectiveScale) -> None:
+    def __init__(self, solver: str, run: Run, callbacks: Callbacks, scale: ObjectiveScale) -> None:
         self._run = run
         self._callbacks = callbacks
         self._scale = scale
-        self._process = processes.acquire()
+        self._process = processes.acquire(solver)
         # What is returned if the worker never answers.
         self._so_far = Outcome("limit")
         self._answered = False
@@ -116,6 +119,8 @@ class _Session:
             if kind == "done":
                 self._answered = True
                 return self._translated(Outcome(**payload))
+            if kind == "unavailable":
+                raise InputError(f"{SOLVERS[self._process.solver].title} cannot be used: {payload}")
             if kind == "failed":
                 self._run.note(payload)
                 return replace(self._so_far, status="failed")
