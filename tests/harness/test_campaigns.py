@@ -138,11 +138,11 @@ def test_a_crash_is_recorded_and_the_rest_go_on(cli, campaign, tmp_path, monkeyp
     run = local.Worker.run
     store = tmp_path / "s.db"
 
-    def hang_once(worker, job, record):
+    def hang_once(worker, request):
         monkeypatch.setattr(local.Worker, "run", run)
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(local, "_PATIENCE_SECONDS", -1e9)
-            return run(worker, job, record)
+            return run(worker, request)
 
     monkeypatch.setattr(local.Worker, "run", hang_once)
     status, out, _ = cli("bench", campaign, "--store", store, "--jobs=1")

@@ -59,7 +59,7 @@ def test_a_false_built_in_bound_does_not_cost_the_results(problem, side, monkeyp
             found, method="vnd", objective=None, solution=None, bound=None, status="infeasible"
         ),
     }
-    monkeypatch.setattr(compare, "solve", lambda instance, method, **options: results[method])
+    monkeypatch.setattr(compare, "solve", lambda instance, method, **_: results[method.name])
     comparison = mh.compare(instance, list(results))
     report = mh.report(results.values(), tmp_path / "r.html")
     for kept in (comparison, report.results()):

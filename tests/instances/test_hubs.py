@@ -98,7 +98,7 @@ def test_json_round_trip(tmp_path):
         (AP, "p=4", "from 1 to 3"),
         ({"flow": [[1, 2]], "cost": [[0]]}, "p=1", "square"),
         ({"flow": [[float("nan")]], "cost": [[0]]}, "p=1", "flow[0][0]"),
-        ({"format": 2}, "p=1", "format 2"),
+        ({"format": 3}, "p=1", "format 3"),
         (MATRICES, "transfer=1", "set p"),
         ("1000000000\n1 2\n", "p=1", "1 to 10000"),
         ("", "p=1", "empty"),
