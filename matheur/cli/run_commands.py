@@ -110,10 +110,10 @@ def compare(
         comparison.to_csv(csv)
     if plot is not None:
         mh.plot_trace(comparison, plot)
-    if report is not None:
-        mh.report(comparison, report)
-    for path in tables or ():
-        mh.report(comparison).paper_table(path)
+    if report is not None or tables:
+        made = mh.report(comparison, report)
+        for path in tables or ():
+            made.paper_table(path)
     exit_after(comparison.results)
 
 

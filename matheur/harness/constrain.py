@@ -55,7 +55,7 @@ def constrain(instance: Any, rules: Callable[[Any], Any]) -> Ruled:
     warn_of(
         f"rule {number} holds no decision and is false, so that no solution can keep it"
         for number, rule in enumerate(added, len(earlier) + 1)
-        if not rule.terms and not rule.lower <= 0 <= rule.upper
+        if rule.is_false
     )
     return ruled(base, [*earlier, *added])
 

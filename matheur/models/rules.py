@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from matheur.instances.rules.data import Ruled
+from matheur.instances.rules.data import Ruled, on_base
 from matheur.models.formulation import Formulation, Model, Relation, skip_if_trivial
 
 # The name of the constraints, which are numbered from 1 as the checker numbers the rules.
@@ -16,9 +16,6 @@ ExpressionsOf = Callable[[Any, Model], Callable[[Any], Relation]]
 
 def with_rules(formulation: Formulation, expressions: ExpressionsOf) -> Formulation:
     """The same for a `Ruled` instance. Its reductions must hold whatever the rules are."""
-
-    def on_base(function: Any) -> Any:
-        return function and (lambda instance, *rest: function(instance.base, *rest))
 
     def adding_rules(build: Any) -> Any:
         return build and (lambda instance: _add(instance, build(instance.base), expressions))

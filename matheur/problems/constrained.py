@@ -6,7 +6,7 @@ is a relaxation, and then the model's.
 """
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from matheur.core.side_run import side_run
 from matheur.core.verdict import Verdict
 from matheur.instances.formats.documents import RULES_KEY
 from matheur.instances.rules.checker import broken_rules
-from matheur.instances.rules.data import Ruled, rule_document
+from matheur.instances.rules.data import Ruled, on_base, rule_document
 from matheur.models.formulation import Formulation
 from matheur.models.rules import with_rules
 from matheur.problems.exact import solve_model
@@ -98,23 +98,19 @@ def _derive(problem: Problem, parts: UnderRules) -> Problem:
         },
         under_rules=parts,
         **{
-            name: _on_base(getattr(problem, name))
+            name: on_base(getattr(problem, name))
             for name in ("table", "complete", "read_solution", "obstacle", "plot")
         },
-        solution_writers={key: _on_base(one) for key, one in problem.solution_writers.items()},
+        solution_writers={key: on_base(one) for key, one in problem.solution_writers.items()},
     )
     return derived
-
-
-def _on_base(function: Callable[..., Any]) -> Any:
-    return lambda instance, *rest: function(instance.base, *rest)
 
 
 def _on_ruled(second: SecondObjective) -> SecondObjective:
     def capped(instance: Ruled, cap: int) -> Ruled:
         return replace(instance, base=second.capped(instance.base, cap))
 
-    return SecondObjective(_on_base(second.measure), capped, second.help)
+    return SecondObjective(on_base(second.measure), capped, second.help)
 
 
 def relaxed_run(problem: Problem, relaxation: Any, run: Run) -> Run:

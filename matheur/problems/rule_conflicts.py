@@ -22,9 +22,7 @@ _NAMING_SHARE = 0.5
 def refute_rules(decisions: Decisions, instance: Ruled, run: Run) -> None:
     """End the run if the rules conflict with each other, or with what the problem implies."""
     rules = instance.own_rules
-    if empty := [
-        n for n, one in enumerate(rules) if not (one.terms or one.lower <= 0 <= one.upper)
-    ]:
+    if empty := [number for number, rule in enumerate(rules) if rule.is_false]:
         run.prove_infeasible(_cannot_hold(decisions, instance, empty[:1], run))
         return
     if not instance.rows.keys:

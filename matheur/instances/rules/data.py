@@ -1,7 +1,7 @@
 """A rule as data, and an instance with rules."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -27,6 +27,11 @@ class Rule(NamedTuple):
     lower: float
     upper: float
     name: str = ""
+
+    @property
+    def is_false(self) -> bool:
+        """It holds no decision, and its numbers contradict it."""
+        return not self.terms and not self.lower <= 0 <= self.upper
 
 
 class Rows(NamedTuple):
@@ -73,6 +78,11 @@ def ruled(base: Instance, rules: Sequence[Rule]) -> Ruled:
     """It has the base's labels, but not its best known value, which the rules may cut off."""
     labels = {"name": base.name, "settings": base.settings, "reader_notes": base.reader_notes}
     return Ruled(base, tuple(rules), **labels)  # type: ignore[arg-type]
+
+
+def on_base(function: Callable[..., Any] | None) -> Any:
+    """A function of an instance, as one of the same instance with rules. None stays None."""
+    return function and (lambda instance, *rest: function(instance.base, *rest))
 
 
 def rows_of(rules: Sequence[Rule]) -> Rows:

@@ -1,7 +1,6 @@
 """A MIP by Gurobi, in the solver's process."""
 
 import functools
-import math
 from typing import Any
 
 import gurobipy
@@ -10,7 +9,7 @@ from gurobipy import GRB
 from scipy import sparse
 
 from matheur.core.errors import MatheurError
-from matheur.mip.solvers.job import Arrays, Job, UnavailableError
+from matheur.mip.solvers.job import Arrays, Job, UnavailableError, has_infinite_numbers, true_bound
 
 # Any other status is numerical trouble. Gurobi's "unbounded" shows a ray, but no solution.
 _STATUS_NAMES = {
@@ -32,8 +31,6 @@ _OPTIMALITY = 1e-7
 # Gurobi's presolve has called feasible models with such rows infeasible.
 _TOO_LARGE_TO_PRESOLVE = 1e5
 _SEEDS = 2_000_000_000
-# Gurobi takes this for infinity.
-_INFINITY = 1e20
 
 
 @functools.cache
@@ -47,7 +44,7 @@ def _environment() -> Any:
 
 def solve(job: Job) -> dict[str, Any]:
     arrays = job.model
-    if max(np.abs(part).max(initial=0) for part in (arrays.cost, arrays.values)) >= _INFINITY:
+    if has_infinite_numbers(arrays):
         return {"status": "confused"}
     try:
         with gurobipy.Model(env=_environment()) as model:
@@ -71,7 +68,7 @@ def _solved(model: Any, job: Job) -> dict[str, Any]:
         if where == GRB.Callback.MIPSOL:
             job.send("solution", np.array(model.cbGetSolution(variables)))
         elif where == GRB.Callback.MIP:
-            job.report_bound(_finite_or_not(model.cbGet(GRB.Callback.MIP_OBJBND)))
+            job.report_bound(true_bound(model.cbGet(GRB.Callback.MIP_OBJBND)))
             if (incumbent := job.take_incumbent()) is not None:
                 model.cbSetSolution(variables, incumbent)
         if job.stopping:
@@ -84,7 +81,7 @@ def _solved(model: Any, job: Job) -> dict[str, Any]:
     return {
         "status": status,
         "nodes": int(model.NodeCount),
-        "bound": _finite_or_not(model.ObjBound) if status in ("optimal", "limit") else None,
+        "bound": true_bound(model.ObjBound) if status in ("optimal", "limit") else None,
         "values": np.array(variables.X) if model.SolCount else None,
     }
 
@@ -119,13 +116,7 @@ def _set_parameters(model: Any, job: Job) -> None:
     on_integers = arrays.values[arrays.integer[arrays.indices].astype(bool)]
     if np.abs(on_integers).max(initial=0) >= _TOO_LARGE_TO_PRESOLVE:
         parameters["Presolve"] = 0
-    if "mip_max_improving_sols" in options:
-        # It counts the start.
-        wanted = options["mip_max_improving_sols"]
-        parameters["SolutionLimit"] = wanted if job.start is None else wanted + 1
+    if job.solution_limit is not None:
+        parameters["SolutionLimit"] = job.solution_limit
     for name, value in (parameters | {"TimeLimit": job.seconds_left}).items():
         model.setParam(name, value)
-
-
-def _finite_or_not(bound: float) -> float:
-    return math.copysign(math.inf, bound) if abs(bound) >= _INFINITY else bound

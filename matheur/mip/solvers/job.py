@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 # The least time between two reports of the bound.
 _BOUND_SECONDS = 0.05
+# SCIP and Gurobi take this for infinity.
+INFINITY = 1e20
 
 
 class UnavailableError(Exception):
@@ -46,6 +48,16 @@ def arrays_of(matrix: "Matrix") -> Arrays:
     )
 
 
+def has_infinite_numbers(arrays: Arrays) -> bool:
+    """Whether SCIP or Gurobi would take a cost or an entry for infinite."""
+    return max(np.abs(part).max(initial=0) for part in (arrays.cost, arrays.values)) >= INFINITY
+
+
+def true_bound(reported: float) -> float:
+    """A bound from SCIP or Gurobi, with a real infinity for theirs."""
+    return math.copysign(math.inf, reported) if abs(reported) >= INFINITY else reported
+
+
 class Job:
     """The listening thread sets `stopping` and adds to `incumbents` while the solve runs.
 
@@ -68,6 +80,12 @@ class Job:
     def seconds_left(self) -> float:
         """Of its time limit, of which handing the model to the solver may have taken much."""
         return max(0.0, self.options["time_limit"] - (time.perf_counter() - self.started))
+
+    @property
+    def solution_limit(self) -> int | None:
+        """After how many solutions to stop, for a solver that counts the start as one."""
+        wanted = self.options.get("mip_max_improving_sols")
+        return wanted if wanted is None or self.start is None else wanted + 1
 
     def send(self, kind: str, payload: Any) -> None:
         with self._lock:

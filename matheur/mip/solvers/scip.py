@@ -8,7 +8,7 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from matheur.mip.solvers.job import Arrays, Job
+from matheur.mip.solvers.job import INFINITY, Arrays, Job, has_infinite_numbers, true_bound
 
 # Any other status is numerical trouble. SCIP's "unbounded" comes with a solution.
 _STATUS_NAMES = {
@@ -25,8 +25,6 @@ _PARAMETERS = {
     "mip_max_nodes": "limits/totalnodes",
     "mip_feasibility_tolerance": "numerics/feastol",
 }
-# SCIP takes this for infinity.
-_INFINITY = 1e20
 # It adds small numbers to its seed, which must stay a C int.
 _SEEDS = 2**30
 _EVENTS = (
@@ -39,7 +37,7 @@ _EVENTS = (
 
 def solve(job: Job) -> dict[str, Any]:
     arrays = job.model
-    if max(np.abs(part).max(initial=0) for part in (arrays.cost, arrays.values)) >= _INFINITY:
+    if has_infinite_numbers(arrays):
         return {"status": "confused"}
     model = pyscipopt.Model()
     model.hideOutput()
@@ -68,7 +66,7 @@ def solve(job: Job) -> dict[str, Any]:
     summary = {
         "status": _STATUS_NAMES.get(model.getStatus(), "confused"),
         "nodes": model.getNTotalNodes(),
-        "bound": _bound(model),
+        "bound": true_bound(model.getDualbound()),
         "values": _best(model, variables) if model.getNSols() else None,
     }
     # The plugins and the model refer to each other, which would keep both alive.
@@ -109,11 +107,9 @@ def _set_parameters(model: Any, job: Job) -> None:
         model.setSeparating(SCIP_PARAMSETTING.FAST)
         model.setParams({"presolving/maxrestarts": 0, "misc/usesymmetry": 0})
     model.setParams({ours: options[name] for name, ours in _PARAMETERS.items() if name in options})
-    if "mip_max_improving_sols" in options:
-        # It counts the start.
-        wanted = options["mip_max_improving_sols"]
-        model.setParam("limits/bestsol", wanted if job.start is None else wanted + 1)
-    model.setParam("limits/time", min(job.seconds_left, _INFINITY))
+    if job.solution_limit is not None:
+        model.setParam("limits/bestsol", job.solution_limit)
+    model.setParam("limits/time", min(job.seconds_left, INFINITY))
     model.setParam("randomization/randomseedshift", options["random_seed"] % _SEEDS)
     model.setParam("misc/catchctrlc", False)
 
@@ -130,11 +126,6 @@ def _best(model: Any, variables: list[Any]) -> Any:
     return np.array([model.getSolVal(solution, variable) for variable in variables])
 
 
-def _bound(model: Any) -> float:
-    bound = model.getDualbound()
-    return math.copysign(math.inf, bound) if abs(bound) >= _INFINITY else bound
-
-
 class _Reporter(pyscipopt.Eventhdlr):
     def __init__(self, job: Job, variables: list[Any]) -> None:
         self._job = job
@@ -148,7 +139,7 @@ class _Reporter(pyscipopt.Eventhdlr):
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             self._job.send("solution", _best(self.model, self._variables))
         elif self.model.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
-            self._job.report_bound(_bound(self.model))
+            self._job.report_bound(true_bound(self.model.getDualbound()))
         if self._job.stopping:
             self.model.interruptSolve()
 
