@@ -2,9 +2,12 @@
 
 import statistics
 from collections.abc import Iterator
-from dataclasses import replace
+from concurrent.futures import Future
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from common import (
     PROOF_HEADER,
     SCALE_HEADER,
@@ -20,7 +23,6 @@ from common import (
 )
 
 import matheur as mh
-from matheur.instances.formats.reading import stored_fields
 
 RECORDS = Path(__file__).with_name("records")
 # Published values are cut to two decimals.
@@ -45,6 +47,24 @@ def _solved(known: Known, method: str, seconds: float, threads: int) -> mh.Resul
     return result
 
 
+def start_pyvrp(instance: mh.ElectricVRP, seconds: float, seed: int) -> Future[Any]:
+    """PyVRP needs integers. Legs that are whole tenths are scaled by 10, and others by 1000."""
+    legs = instance.legs
+    scale = next((k for k in (1, 10) if np.allclose(k * legs, (k * legs).round())), 1000)
+    return start_peer(
+        "pyvrp",
+        seconds=seconds,
+        seed=seed,
+        scale=scale,
+        legs=legs,
+        coords=instance.coords,
+        depots=instance.depots,
+        customers=instance.customers,
+        fleet=[asdict(vehicle) for vehicle in instance.fleet],
+        is_timed=instance.has_windows or instance.max_duration is not None,
+    )
+
+
 def pyvrp() -> None:
     """One thread each, side by side.
 
@@ -53,17 +73,10 @@ def pyvrp() -> None:
 
     def gaps(known: Known) -> tuple[float, float | None]:
         instance = known.read()
-        request = (
-            {"max_duration": None}
-            | stored_fields(instance)
-            | {"legs": instance.legs, "distance": None}
-        )
-        peer = start_peer(
-            "pyvrp", seconds=10, seed=0, scale=1000 if instance.distance is None else 1, **request
-        )
+        peer = start_pyvrp(instance, 10, seed=0)
         ours = _solved(known, "heuristic", 10, 1).objective
-        routes = peer.result()
-        verdict = routes and mh.check(instance, {"routes": routes})
+        plan = peer.result()
+        verdict = plan and mh.check(instance, plan)
         return ours / known.value - 1, verdict.objective / known.value - 1 if verdict else None
 
     def rows() -> Iterator[list[object]]:

@@ -56,34 +56,45 @@ def cp_sat(request: dict[str, Any]) -> float | None:
     return solver.objective_value
 
 
-def pyvrp(request: dict[str, Any]) -> list[list[int]] | None:
-    """Routes as lists of nodes. Loads are scaled with distances, which keeps its penalties apt."""
+def pyvrp(request: dict[str, Any]) -> dict[str, Any] | None:
+    """A plan. Loads are scaled with distances, which keeps its penalties apt."""
     import numpy as np
     import pyvrp as vrp
 
     depots = request["depots"]
     customers = request["customers"]
     scale = request["scale"]
+
+    def scaled(record: dict[str, Any], **keys: str) -> dict[str, int]:
+        given = {theirs: record.get(ours) for theirs, ours in keys.items()}
+        return {key: round(value * scale) for key, value in given.items() if value is not None}
+
     nodes = [site["node"] for site in depots + customers]
     legs = np.array(request["legs"])[np.ix_(nodes, nodes)] * scale
-    limit = {}
-    if request["max_duration"] is not None:
-        limit["shift_duration"] = int(request["max_duration"] * scale)
     model = vrp.Model()
     places = [model.add_location(*request["coords"][node]) for node in nodes]
+    # Costs for a unit of distance must be whole too.
+    cost_scale = 1 if all(kind["distance_cost"] == 1 for kind in request["fleet"]) else 100
+    types = []
     for depot, place in zip(depots, places, strict=False):
-        home = model.add_depot(place)
-        fleet = depot["vehicles"] or len(customers)
-        model.add_vehicle_type(
-            fleet, int(request["capacity"] * scale), start_depot=home, end_depot=home, **limit
-        )
+        hours = scaled(depot, tw_early="ready", tw_late="due")
+        home = model.add_depot(place, **hours)
+        for number, kind in enumerate(request["fleet"]):
+            if kind["depot"] in (None, depot["node"]):
+                types.append(number)
+                model.add_vehicle_type(
+                    kind["count"] or depot["vehicles"] or len(customers),
+                    start_depot=home,
+                    end_depot=home,
+                    fixed_cost=round(kind["fixed_cost"] * scale * cost_scale),
+                    unit_distance_cost=round(kind["distance_cost"] * cost_scale),
+                    **scaled(kind, capacity="capacity", shift_duration="max_duration"),
+                    **hours,
+                )
     for site, place in zip(customers, places[len(depots) :], strict=True):
-        model.add_client(
-            place,
-            delivery=int(site["demand"] * scale),
-            service_duration=int(site["service"] * scale),
-        )
-    durations = np.ceil(legs) if limit else np.zeros_like(legs)
+        keys = {"delivery": "demand", "service_duration": "service"}
+        model.add_client(place, **scaled(site, **keys, tw_early="ready", tw_late="due"))
+    durations = np.ceil(legs.round(6)) if request["is_timed"] else np.zeros_like(legs)
     data = model.data().replace(
         distance_matrices=[legs.round().astype(np.int64)],
         duration_matrices=[durations.astype(np.int64)],
@@ -95,7 +106,8 @@ def pyvrp(request: dict[str, Any]) -> list[list[int]] | None:
         [nodes[stop.idx + (len(depots) if stop.is_client() else 0)] for stop in route]
         for route in best.routes()
     ]
-    return routes if best.is_feasible() else None
+    plan = {"routes": routes, "types": [types[route.vehicle_type()] for route in best.routes()]}
+    return plan if best.is_feasible() else None
 
 
 def highs(request: dict[str, Any]) -> tuple[float, float]:

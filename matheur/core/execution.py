@@ -16,10 +16,11 @@ from matheur.core.gap import OPTIMAL_GAP
 from matheur.core.incumbent_store import BuiltInStore, IncumbentStore, TracePoint
 from matheur.core.machine import MACHINE, available_cores, described_machine
 from matheur.core.progress import Progress, listening
-from matheur.core.result import Result, status_of
+from matheur.core.result import FIRST, Result, status_of
 from matheur.core.run import Run
 from matheur.core.settings import convert, integer, real
 from matheur.core.supervise import supervise
+from matheur.core.verdict import Count
 
 DEFAULT_TIME_LIMIT = 10.0
 _MAX_THREADS = 1024
@@ -110,6 +111,14 @@ def execute(task: Task, limits: Limits, progress: Progress, store: IncumbentStor
 
 def _result_of(task: Task, limits: Limits, store: IncumbentStore) -> Result:
     status = store.proof or status_of(store.objective, store.bound)
+    statistics = dict(store.statistics)
+    unproven = []
+    if store.first is not None:
+        name, value = store.first
+        statistics |= {FIRST: name, name: value, f"{name}_bound": store.first_bound}
+        if not store.is_first_proven:
+            status = "feasible"
+            unproven = [_unproven_count(store.first, store.first_bound, store.bound is not None)]
     return Result(
         problem=task.problem,
         instance=task.instance,
@@ -126,9 +135,16 @@ def _result_of(task: Task, limits: Limits, store: IncumbentStore) -> Result:
         trace=list(store.trace),
         settings={**task.shown, **_storable(task.settings), **limits.shown()},
         versions=dict(_versions(str(task.settings.get("solver")))),
-        notes=store.final_notes(proven=status not in ("feasible", "unknown")),
-        statistics=dict(store.statistics),
+        notes=store.final_notes(proven=status not in ("feasible", "unknown")) + unproven,
+        statistics=statistics,
     )
+
+
+def _unproven_count(first: Count, least: int, has_bound: bool) -> str:
+    note = f"{first.value} {first.name} are not proven to be the fewest"
+    if least:
+        note += f" (at least {least} are needed)"
+    return f"{note}; the bound is for solutions with at most as many" if has_bound else note
 
 
 def _storable(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from matheur.core.clock import Clock
 from matheur.core.errors import InvalidBoundError
 from matheur.core.gap import OPTIMAL_GAP, Sense, apart_from_zero, reconcile, relative_gap, sign_of
 from matheur.core.snapshot import Snapshots
-from matheur.core.verdict import Verdict
+from matheur.core.verdict import Count, Verdict
 
 # A bound can rise thousands of times a second. The trace keeps one such step in this time.
 _BOUND_STEP_SECONDS = 0.05
@@ -49,6 +49,10 @@ class IncumbentStore:
     A claim that a checked solution disproves raises `InvalidBoundError`, for the method's author to
     see. Copies of solutions still point to the objects of `instance`. `convert` turns
     what is offered into what the checker takes.
+
+    Where the checker ranks by a count `first`, `bound` is for the solutions whose count is at most
+    the incumbent's. The optimum is one of them. The gap is closed only once `first_bound`, the
+    least count possible, is met too.
     """
 
     def __init__(
@@ -68,6 +72,8 @@ class IncumbentStore:
         self.working_copy: Any = None
         self.objective: float | None = None
         self.bound: float | None = None
+        self.first: Count | None = None
+        self.first_bound = 0
         self.proof: Proof | None = None
         self.stopped_by: str | None = None
         self.trace: list[TracePoint] = []
@@ -93,8 +99,10 @@ class IncumbentStore:
                 self._disproved(
                     "a checked solution exists for an instance that was declared infeasible"
                 )
-            if self.objective is not None and self._difference(objective, self.objective) >= 0:
+            if not self._is_better(objective, verdict.first):
                 return False
+            self.first = verdict.first
+            self._test_first_bound()
             self.bound = self._reconciled(objective, self.bound)
             self.solution = self._copy(solution)
             self.working_copy = self._copy(solution)
@@ -110,6 +118,17 @@ class IncumbentStore:
             if self.bound is None or self._difference(bound, self.bound) > 0:
                 self.bound = self._reconciled(self.objective, float(bound))
                 self._record()
+
+    def offer_first_bound(self, least: int) -> None:
+        with self.lock:
+            if least > self.first_bound:
+                self.first_bound = least
+                self._test_first_bound()
+                self._stop_if_closed()
+
+    @property
+    def is_first_proven(self) -> bool:
+        return self.first is None or self.first.value <= self.first_bound
 
     def prove(self, proof: Proof, reason: str) -> None:
         """End the run with a proof that there is no optimum."""
@@ -136,6 +155,20 @@ class IncumbentStore:
         """End the run. The first reason stays."""
         with self.lock:
             self.stopped_by = self.stopped_by or reason
+
+    def _is_better(self, objective: float, first: Count | None) -> bool:
+        if self.objective is None:
+            return True
+        if first is not None and self.first is not None and first != self.first:
+            return first < self.first
+        return self._difference(objective, self.objective) < 0
+
+    def _test_first_bound(self) -> None:
+        if self.first is not None and self.first.value < self.first_bound:
+            self._disproved(
+                f"a checked solution has {self.first.value} {self.first.name}, "
+                f"where {self.first_bound} were to be the least"
+            )
 
     def _difference(self, value: float, other: float) -> float:
         """`value` less `other`, as costs: positive for a worse objective, or a tighter bound."""
@@ -174,8 +207,11 @@ class IncumbentStore:
         if self._supersedes_last(point):
             self.trace.pop()
         self.trace.append(point)
+        self._stop_if_closed()
+
+    def _stop_if_closed(self) -> None:
         gap = relative_gap(self.objective, self.bound)
-        if gap is not None and gap <= self.target_gap:
+        if gap is not None and gap <= self.target_gap and self.is_first_proven:
             self.stop("gap")
 
     def _supersedes_last(self, point: TracePoint) -> bool:
@@ -203,6 +239,11 @@ class BuiltInStore(IncumbentStore):
             if not self._distrusted:
                 super().offer_bound(bound)
 
+    def offer_first_bound(self, least: int) -> None:
+        with self.lock:
+            if not self._distrusted:
+                super().offer_first_bound(least)
+
     def prove(self, proof: Proof, reason: str) -> None:
         with self.lock:
             if not self._distrusted:
@@ -212,7 +253,7 @@ class BuiltInStore(IncumbentStore):
         return solution
 
     def _reconciled(self, objective: float | None, bound: float | None) -> float | None:
-        if bound is None:
+        if bound is None or self._distrusted:
             return None
         sign = sign_of(self.sense)
         self._tightest = max(self._tightest, sign * bound)
@@ -225,6 +266,7 @@ class BuiltInStore(IncumbentStore):
         self._distrusted = True
         self.proof = None
         self.bound = None
+        self.first_bound = 0
         self.trace = without_bounds(self.trace)
         if self.stopped_by in ("gap", "proof"):
             self.stopped_by = None

@@ -9,6 +9,10 @@ from typing import Any
 
 import numpy as np
 
+# Metadata for a field that is stored only where it differs from its default. What does not use a
+# newer field then saves as it always has.
+ONLY_IF_SET = {"only_if_set": True}
+
 
 def jsonable(value: Any) -> Any:
     """The value as plain lists, dicts, text and finite numbers. An infinity becomes None."""
@@ -19,13 +23,26 @@ def jsonable(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if dataclasses.is_dataclass(value):
-        names = [field.name for field in dataclasses.fields(value)]
-        return {name: jsonable(getattr(value, name)) for name in names}
+        return {name: jsonable(getattr(value, name)) for name in stored_names(value)}
     if isinstance(value, Mapping):
         return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [jsonable(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def stored_names(record: Any) -> list[str]:
+    """The fields of a dataclass's object that its JSON form has."""
+
+    def is_unset(field: dataclasses.Field[Any]) -> bool:
+        value = getattr(record, field.name)
+        return value is None if field.default is None else value == field.default
+
+    return [
+        field.name
+        for field in dataclasses.fields(record)
+        if not (field.metadata.get("only_if_set") and is_unset(field))
+    ]
 
 
 def to_json(value: Any) -> str:

@@ -9,9 +9,11 @@ from matheur.core.settings import Converter, Setting, convert
 _KEY = "parameter"
 
 
-def parameter(converter: Converter, help: str, default: Any = dataclasses.MISSING) -> Any:
+def parameter(
+    converter: Converter, help: str, default: Any = dataclasses.MISSING, **metadata: Any
+) -> Any:
     """A field of an instance class that is also a setting of its reader and its generator."""
-    return dataclasses.field(default=default, metadata={_KEY: (converter, help)})
+    return dataclasses.field(default=default, metadata={_KEY: (converter, help), **metadata})
 
 
 def convert_parameters(instance: Any) -> None:

@@ -11,8 +11,11 @@ from matheur.core.gap import OPTIMAL_GAP, Sense, relative_gap
 from matheur.core.incumbent_store import TracePoint, withdrawal_note, without_bounds
 from matheur.core.jsonable import jsonable, to_json
 from matheur.core.table import Column, Table, Tabular, format_gap, format_number, format_seconds
+from matheur.core.verdict import Count
 
 RESULT_FORMAT = 1
+# In `statistics`, the name of the count by which solutions are ranked first.
+FIRST = "ranked_first"
 # The keys of the JSON form, in their order.
 _STORED = (
     "problem",
@@ -101,6 +104,14 @@ class Result(Tabular):
         """|objective − bound| / |objective|."""
         return relative_gap(self.objective, self.bound)
 
+    @property
+    def first(self) -> Count | None:
+        """The count by which solutions are ranked before their objective, if there is one."""
+        name = self.statistics.get(FIRST)
+        if isinstance(name, str) and isinstance(self.statistics.get(name), int):
+            return Count(name, self.statistics[name])
+        return None
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         return {"format": RESULT_FORMAT} | {key: jsonable(getattr(self, key)) for key in _STORED}
@@ -113,6 +124,10 @@ class Result(Tabular):
         columns = list(_COLUMNS)
         row: list[Any] = [self.problem, self.instance or None, self.method, self.status]
         row += [self.objective, self.bound, self.gap, self.runtime]
+        if self.first is not None:
+            place = [column.title for column in columns].index("objective")
+            columns.insert(place, Column(self.first.name))
+            row.insert(place, self.first.value)
         if self.best_known is not None:
             columns.append(Column("best known", format_number))
             row.append(self.best_known)

@@ -62,6 +62,17 @@ class Run:
         return self._store.bound
 
     @property
+    def first(self) -> int | None:
+        """Where solutions are ranked first by a count, such as vehicles: that of `solution`."""
+        first = self._store.first
+        return None if first is None else first.value
+
+    @property
+    def first_bound(self) -> int:
+        """The least that this count is known to be."""
+        return self._store.first_bound
+
+    @property
     def statistics(self) -> dict[str, Any]:
         """Figures for the result, as plain JSON values."""
         return self._store.statistics
@@ -114,6 +125,10 @@ class Run:
     def offer_bound(self, bound: float) -> None:
         """Report a bound that is valid for the whole problem."""
         self._store.offer_bound(bound)
+
+    def offer_first_bound(self, least: int) -> None:
+        """Report that no solution has a lower count `first`."""
+        self._store.offer_first_bound(least)
 
     def prove_infeasible(self, reason: str) -> None:
         """End the run with the status infeasible, and the reason as a note."""

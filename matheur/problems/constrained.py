@@ -59,7 +59,7 @@ def _derive(problem: Problem, parts: UnderRules) -> Problem:
         if verdict.objective is None:
             return verdict
         broken = broken_rules(parts.decisions, instance, solution)
-        return Verdict(verdict.objective, [*verdict.violations, *broken])
+        return replace(verdict, violations=[*verdict.violations, *broken])
 
     def fields(instance: Ruled) -> dict[str, Any]:
         rules = [rule_document(rule) for rule in instance.own_rules]

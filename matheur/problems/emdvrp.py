@@ -9,7 +9,7 @@ from matheur.bounds.emdvrp.two_index import CvrpRelaxation, capacity_cut_bound, 
 from matheur.core.parameters import parameter_settings
 from matheur.core.run import Run
 from matheur.core.settings import Setting, integer, unchanged
-from matheur.heuristics.emdvrp.annealing import ruin_and_recreate
+from matheur.heuristics.emdvrp.search import search_routes
 from matheur.heuristics.emdvrp.granular import GRANULAR_SETTINGS, granular_tabu_search, granular_vns
 from matheur.instances.emdvrp.checker import check_plan
 from matheur.instances.emdvrp.data import (
@@ -68,7 +68,7 @@ EMDVRP = Problem(
     instance_type=ElectricVRP,
     check=check_plan,
     obstacle=obstacle,
-    heuristic=ruin_and_recreate,
+    heuristic=search_routes,
     primal=anneal_and_partition,
     bound=_bound,
     formulations=models_in("emdvrp.formulations"),
@@ -101,7 +101,7 @@ EMDVRP = Problem(
     under_rules=UnderRules(
         DECISIONS,
         expressions.routes,
-        heuristic=lambda _, ruled, run: ruin_and_recreate(ruled.base, run, rules=ruled.rows),
+        heuristic=lambda _, ruled, run: search_routes(ruled.base, run, rules=ruled.rows),
         bound=bound_without_rules,
     ),
 )

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import matheur as mh
-from matheur.instances.emdvrp.data import plan_with_charges
+from matheur.instances.emdvrp.schedules import plan_with_charges
 from tests.oracles import emdvrp, extremes, mmkp, outage
 
 RELATIONS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq}

@@ -21,7 +21,8 @@ from matheur.core.run import Run
 from matheur.heuristics.emdvrp.annealing import ruin_and_recreate
 from matheur.heuristics.emdvrp.pool import RoutePool
 from matheur.heuristics.emdvrp.workspace import Workspace, search_data
-from matheur.instances.emdvrp.data import ElectricVRP, plan_with_charges
+from matheur.instances.emdvrp.data import ElectricVRP
+from matheur.instances.emdvrp.schedules import plan_with_charges
 from matheur.instances.emdvrp.tolerances import SOLVER_MARGIN, accepted_limits
 from matheur.mip.driver import Callbacks, solve_matrix
 from matheur.mip.matrix import Matrix

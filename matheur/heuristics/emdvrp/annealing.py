@@ -37,9 +37,10 @@ from matheur.core.arrays import Floats, Ints
 from matheur.core.run import Run
 from matheur.heuristics.emdvrp import sisr
 from matheur.heuristics.emdvrp.pool import RoutePool, new_pool
-from matheur.heuristics.emdvrp.routes import STOP_COUNT, evaluate_stops, total
+from matheur.heuristics.emdvrp.routes import STOP_COUNT, Routes, evaluate_stops, total
 from matheur.heuristics.emdvrp.rules import RouteRules, count_rules, route_rules
 from matheur.heuristics.emdvrp.savings import savings_tour
+from matheur.heuristics.emdvrp.sites import Sites
 from matheur.heuristics.emdvrp.undo import new_undo_log
 from matheur.heuristics.emdvrp.workspace import SearchData, Workspace, search_data
 from matheur.instances.emdvrp.data import ElectricVRP
@@ -85,7 +86,7 @@ _STOP_PENALTY_FALL = 0.85
 _LEAST_STOP_PENALTY = 1 / 20
 _MOST_STOP_PENALTY = 1 / 4
 # Of one of the user's rules, in mean legs.
-_FIRST_RULE_WEIGHT = 10.0
+FIRST_RULE_WEIGHT = 10.0
 
 
 def ruin_and_recreate(
@@ -182,7 +183,7 @@ class SisrAnnealer:
         if self._space.instance.max_stops is not None:
             self._adapt_stop_penalty()
         if self._rules is not None:
-            count_rules(self._rules, self._space.routes)
+            count_rules(self._rules, self._space.sites, self._space.routes)
             adapt(self._rules.penalties)
 
     def _start_at_random(self) -> None:
@@ -198,11 +199,11 @@ class SisrAnnealer:
                 break
             batch = unserved[first : first + _INSERTION_BATCH]
             sisr.construct(*space.arrays, self._log, batch, self.stop_penalty)
-        self._mean_leg = _mean_leg(space)
+        self._mean_leg = mean_leg(space.sites, space.routes)
         longest_round_trip = 2 * space.sites.depot_distance[space.sites.customers].max()
         self._unserved_penalty = _UNSERVED_WEIGHT * (longest_round_trip + self._mean_leg)
         if self._rules is None and self._rule_rows is not None:
-            weight = _FIRST_RULE_WEIGHT * self._mean_leg
+            weight = FIRST_RULE_WEIGHT * self._mean_leg
             self._rules = route_rules(self._rule_rows, space.instance.n, weight)
         # Without iterations the kernel only records the plan, if it is feasible.
         self._iterate(temperature=0.0, iterations=0)
@@ -253,10 +254,8 @@ class SisrAnnealer:
             )
 
 
-def _mean_leg(space: Workspace) -> float:
+def mean_leg(sites: Sites, routes: Routes) -> float:
     """The mean of the legs between customers, with the mean distance to a depot as one more."""
-    sites = space.sites
-    routes = space.routes
     radial = _ordinary_mean(sites.depot_distance[sites.customers])
     inner = [routes.legs[route, 1 : routes.size[route]] for route in range(routes.num_routes[0])]
     return _ordinary_mean(np.concatenate([[radial], *inner])) or 1.0

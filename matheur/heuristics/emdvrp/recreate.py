@@ -28,13 +28,8 @@ BEST_DEPOT = -1
 
 # How often an insertion overlooks a position.
 BLINK_RATE = 0.01
-# The orders of insertion have the weights 4, 4, 2 and 1. These are the running sums.
-_RANDOM_ORDER = 4
-_LARGEST_FIRST = 8
-_FARTHEST_FIRST = 10
-_NEAREST_FIRST = 11
 # How often a route that is opened on purpose passes over the best depot.
-_OTHER_DEPOT_RATE = 0.3
+OTHER_DEPOT_RATE = 0.3
 # Subtracting a leg this many times the rest of its route leaves mostly rounding error.
 _CANCELLATION = 1e3
 # Another depot must shorten the legs at the depot by this share. Less may be a rounding error.
@@ -43,19 +38,15 @@ _MIN_GAIN = 1e-12
 
 @kernel_helper
 def sort_removed(sites: Sites, rng: Rng, log: UndoLog) -> None:
-    """Put the removed customers into one of the four orders, by insertion sort."""
-    order = _NEAREST_FIRST * uniform(rng)
+    """Put the removed customers into one of `sites.orders`, by insertion sort."""
+    drawn = sites.order_weights[-1] * uniform(rng)
+    order = 0
+    while drawn >= sites.order_weights[order]:
+        order += 1
     removed, keys = log.removed, log.sort_keys
     for num_sorted in range(log.num_removed[0]):
         customer = removed[num_sorted]
-        if order < _RANDOM_ORDER:
-            key = uniform(rng)
-        elif order < _LARGEST_FIRST:
-            key = -sites.demand[customer]
-        elif order < _FARTHEST_FIRST:
-            key = -sites.depot_distance[customer]
-        else:
-            key = sites.depot_distance[customer]
+        key = uniform(rng) if order == 0 else sites.orders[order, customer]
         place = num_sorted
         while place and keys[place - 1] > key:
             removed[place] = removed[place - 1]
@@ -77,7 +68,7 @@ def insert(sites: Sites, routes: Routes, log: UndoLog, customer: int, alone: boo
         length = round_trip(sites, routes, customer, depot)
         if length >= added:
             continue
-        if alone and new_depot >= 0 and uniform(routes.rng) < _OTHER_DEPOT_RATE:
+        if alone and new_depot >= 0 and uniform(routes.rng) < OTHER_DEPOT_RATE:
             continue
         added = length
         new_depot = depot
@@ -118,7 +109,7 @@ def insert_with_stops(
         for depot in sites.depots:
             length = round_trip(sites, routes, customer, depot)
             limit = least
-            if alone and new_depot >= 0 and length < HUGE and uniform(rng) < _OTHER_DEPOT_RATE:
+            if alone and new_depot >= 0 and length < HUGE and uniform(rng) < OTHER_DEPOT_RATE:
                 limit = HUGE
             if length >= limit:
                 continue

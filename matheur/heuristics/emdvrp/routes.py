@@ -39,12 +39,13 @@ class Routes(NamedTuple):
     rng: Rng
 
 
-def new_routes(sites: Sites, rng: Rng) -> Routes:
+def new_routes(sites: Sites, rng: Rng, spare: int = 0) -> Routes:
+    """Empty routes, each with `spare` places beyond what its customers may need."""
     num_nodes = len(sites.demand)
     count = len(sites.customers) + len(sites.depots)
     lightest_loads = np.sort(sites.demand[sites.customers]).cumsum()
     most_customers = int(np.searchsorted(lightest_loads, sites.capacity, side="right"))
-    shape = (count, most_customers + 2 + _SPARE_PLACES)
+    shape = (count, most_customers + 2 + _SPARE_PLACES + spare)
     nodes = np.zeros(shape, np.int32)
     nodes[:, 0] = sites.depots[0]
     return Routes(

@@ -20,17 +20,13 @@ from matheur.heuristics.emdvrp.undo import UndoLog, touch
 from matheur.search.kernels import kernel_helper
 from matheur.search.rng import random_index, uniform
 
-# The mean number of customers removed, and the most in one string.
-_MEAN_REMOVED = 10.0
-_MAX_STRING_LENGTH = 10.0
 # How often a string is split by a run of customers that stay, and how likely that run is to end
 # after each of them.
 _SPLIT_RATE = 0.5
 _SPLIT_END_RATE = 0.1
 
-# A tail exchange joins the seed to one of so many nearest customers, and this often reverses.
+# A tail exchange joins the seed to one of so many nearest customers.
 _TAIL_NEIGHBOURS = 20
-_REVERSAL_RATE = 0.5
 # It then removes fewer than this many customers at each joint. While a route is infeasible, further
 # short strings go, this often from a random place.
 _JOINT_STRING_LIMIT = 4
@@ -40,12 +36,11 @@ _REPAIR_JUMP_RATE = 0.3
 
 @kernel_helper
 def remove_strings(
-    sites: Sites, routes: Routes, log: UndoLog, seed: int, mean_route_size: float
+    sites: Sites, routes: Routes, log: UndoLog, seed: int, mean_removed: float, max_length: float
 ) -> None:
     """Remove one string from each of a few routes: those of the customers nearest to `seed`."""
     rng = routes.rng
-    mean_removed = min(_MEAN_REMOVED, 1 + len(sites.customers) / 2)
-    max_length = min(_MAX_STRING_LENGTH, mean_route_size)
+    mean_removed = min(mean_removed, 1 + len(sites.customers) / 2)
     # Strings hold (1 + max_length) / 2 customers on average, and number (1 + max_strings) / 2.
     max_strings = 4 * mean_removed / (1 + max_length) - 1
     num_strings = int(1 + uniform(rng) * max_strings)
@@ -73,14 +68,15 @@ def remove_strings(
         first = earliest + random_index(rng, latest - earliest + 1)
         first_kept = first + 1 + random_index(rng, length - 1)
         touch(routes, log, route)
-        _remove_span(sites, routes, log, route, first, span, first_kept, kept)
+        remove_span(sites, routes, log, route, first, span, first_kept, kept)
 
 
 @kernel_helper
-def exchange_tails(sites: Sites, routes: Routes, log: UndoLog, seed: int) -> None:
+def exchange_tails(sites: Sites, routes: Routes, log: UndoLog, seed: int, reversal_rate: float, repairs: bool) -> None:
     """2-opt*: make a near customer of another route follow `seed`, then remove what does not fit.
 
     String removals alone cannot do this to long routes. If no route is touched, it did nothing.
+    Unless it `repairs`, it removes only a few customers at the joints.
     """
     rng = routes.rng
     num_neighbours = min(_TAIL_NEIGHBOURS, sites.neighbours.shape[1])
@@ -101,7 +97,7 @@ def exchange_tails(sites: Sites, routes: Routes, log: UndoLog, seed: int) -> Non
     new_a[0] = a[0]
     new_b[0] = b[0]
     size_a = append_nodes(new_a, 0, a, 1, i + 1)
-    if uniform(rng) < _REVERSAL_RATE:
+    if uniform(rng) < reversal_rate:
         # The two heads make one route, and the two tails the other.
         size_a = append_reversed(new_a, size_a, b, 1, j + 1)
         joint_b = append_reversed(new_b, 0, a, i + 1, end_a)
@@ -118,13 +114,13 @@ def exchange_tails(sites: Sites, routes: Routes, log: UndoLog, seed: int) -> Non
     touch(routes, log, route_b)
     replace_route(sites, routes, route_a, new_a, size_a)
     replace_route(sites, routes, route_b, new_b, size_b)
-    _remove_until_feasible(sites, routes, log, route_a, i)
-    _remove_until_feasible(sites, routes, log, route_b, joint_b)
+    _remove_until_feasible(sites, routes, log, route_a, i, repairs)
+    _remove_until_feasible(sites, routes, log, route_b, joint_b, repairs)
 
 
 @kernel_helper
 def _remove_until_feasible(
-    sites: Sites, routes: Routes, log: UndoLog, route: int, around: int
+    sites: Sites, routes: Routes, log: UndoLog, route: int, around: int, repairs: bool
 ) -> None:
     """Remove short strings, starting `around` a place, until load and duration fit."""
     rng = routes.rng
@@ -133,8 +129,8 @@ def _remove_until_feasible(
     while routes.size[route] > 0:
         first = around + 1 - random_index(rng, length + 1)
         first = max(1, min(routes.size[route] - length + 1, first))
-        _remove_span(sites, routes, log, route, first, length, 0, 0)
-        if (
+        remove_span(sites, routes, log, route, first, length, 0, 0)
+        if not repairs or (
             routes.totals[route, LOAD] <= sites.capacity
             and routes.totals[route, LENGTH] + routes.totals[route, SERVICE] <= sites.max_duration
             and routes.depot_load[depot] <= sites.depot_capacity[depot]
@@ -147,7 +143,7 @@ def _remove_until_feasible(
 
 
 @kernel_helper
-def _remove_span(
+def remove_span(
     sites: Sites,
     routes: Routes,
     log: UndoLog,
@@ -157,12 +153,13 @@ def _remove_span(
     first_kept: int,
     kept: int,
 ) -> None:
-    """Remove the `span` customers from place `first` on, but for the `kept` from `first_kept`."""
+    """Remove the customers in `span` places from `first` on, but for `kept` from `first_kept`."""
     nodes = routes.nodes[route]
     size = 0
     for place in range(1, routes.size[route] + 1):
         customer = nodes[place]
-        if first <= place < first + span and not first_kept <= place < first_kept + kept:
+        is_in_string = first <= place < first + span and not first_kept <= place < first_kept + kept
+        if is_in_string and sites.is_customer[customer]:
             routes.route_of[customer] = -1
             log.removed[log.num_removed[0]] = customer
             log.num_removed[0] += 1

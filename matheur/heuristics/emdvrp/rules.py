@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from matheur.heuristics.emdvrp.recreate import BLINK_RATE, has_room, put, round_trip
 from matheur.heuristics.emdvrp.routes import LENGTH, SERVICE, Routes, empty_route
 from matheur.heuristics.emdvrp.sites import Sites
 from matheur.heuristics.emdvrp.undo import UndoLog
 from matheur.instances.rules.data import Rows
-from matheur.search.kernels import HUGE, kernel_helper, kernel_no_alloc
+from matheur.search.kernels import HUGE, kernel_helper, kernel_inline, kernel_no_alloc
 from matheur.search.rng import uniform
 from matheur.search.rules import (
     Pairs,
@@ -32,14 +34,17 @@ def route_rules(rows: Rows, nodes: int, weight: float) -> RouteRules:
 
 
 @kernel_no_alloc
-def count_rules(rules: RouteRules, routes: Routes) -> float:
+def count_rules(rules: RouteRules, sites: Sites, routes: Routes) -> float:
     """Set the rules' activities from the routes, and return the penalty."""
     clear(rules.penalties)
     for route in range(routes.num_routes[0]):
         nodes = routes.nodes[route]
+        last = nodes[0]
         for place in range(1, routes.size[route] + 1):
-            shift_pair(rules.penalties, rules.served, nodes[place], nodes[0], 1.0)
-            shift_pair(rules.penalties, rules.follows, nodes[place], nodes[place + 1], 1.0)
+            if sites.is_customer[nodes[place]]:
+                shift_pair(rules.penalties, rules.served, nodes[place], nodes[0], 1.0)
+                shift_pair(rules.penalties, rules.follows, last, nodes[place], 1.0)
+                last = nodes[place]
     return total_penalty(rules.penalties)
 
 
@@ -69,6 +74,29 @@ def _rise(rules: RouteRules, depot: int, tail: int, customer: int, head: int) ->
     rise = _shift_insertion(rules, depot, tail, customer, head, 1.0)
     _shift_insertion(rules, depot, tail, customer, head, -1.0)
     return rise
+
+
+@kernel_inline
+def insertion_rise(
+    rules: RouteRules, sites: Sites, routes: Routes, route: int, place: int, customer: int
+) -> float:
+    """What a customer after `place` of a route with stations adds to the penalty.
+
+    For a route of its own, `route` is −1 and `place` is the depot.
+    """
+    if route < 0:
+        return _rise(rules, place, place, customer, place)
+    nodes = routes.nodes[route]
+    before, after = place, place + 1
+    while before > 0 and not sites.is_customer[nodes[before]]:
+        before -= 1
+    while after <= routes.size[route] and not sites.is_customer[nodes[after]]:
+        after += 1
+    tail, head = np.int64(nodes[before]), np.int64(nodes[after])
+    is_ruled = rules.follows.slots[customer] > 0 or rules.served.slots[customer] > 0
+    if is_ruled or (rules.follows.slots[tail] > 0 and rules.follows.slots[head] > 0):
+        return _rise(rules, np.int64(nodes[0]), tail, customer, head)
+    return 0.0
 
 
 @kernel_helper

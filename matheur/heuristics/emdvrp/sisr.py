@@ -38,9 +38,15 @@ from matheur.heuristics.emdvrp.ruin import exchange_tails, remove_strings
 from matheur.heuristics.emdvrp.rules import RouteRules, count_rules, insert_by_rules, is_under_rules
 from matheur.heuristics.emdvrp.sites import Sites
 from matheur.heuristics.emdvrp.undo import UndoLog, commit, roll_back
+from matheur.heuristics.emdvrp.unserved import append_unserved, retry_unserved, update_unserved
 from matheur.search.kernels import HUGE, kernel_helper, kernel_no_alloc
 from matheur.search.rng import Rng, metropolis_threshold, random_index, uniform
 
+# The mean number of customers removed, and the most in one string.
+_MEAN_REMOVED = 10.0
+_MAX_STRING_LENGTH = 10.0
+# How often a tail exchange reverses.
+_REVERSAL_RATE = 0.5
 # Shares of the iterations: those that exchange tails, and those that open a route on purpose.
 _TAIL_EXCHANGE_RATE = 0.1
 _NEW_ROUTE_RATE = 0.02
@@ -49,9 +55,7 @@ _RANDOM_DEPOT_RATE = 0.2
 # How often a route with a customer in one of the user's rules gets its best depot.
 _RULED_TURN_RATE = 0.3
 
-# An iteration tries to insert at most this many of the unserved customers, and this often ruins
-# the routes around one of them.
-_MOST_RETRIED = 20
+# How often an iteration ruins the routes around an unserved customer.
 _UNSERVED_SEED_RATE = 0.3
 # The penalty of an unserved customer grows by this many times its share of a vehicle, so that the
 # small customers, which are easier to place, are the ones left out.
@@ -125,23 +129,24 @@ def iterate(
     """
     rng = routes.rng
     best_tour, unserved = memory
-    num_unserved = _append_unserved(routes, sites.customers, len(sites.customers), unserved, 0)
+    num_unserved = append_unserved(routes, sites.customers, len(sites.customers), unserved, 0)
     cost = total(routes, LENGTH) + total(routes, CHARGING)
     for place in range(num_unserved):
         cost += _unserved_penalty(sites, batch, unserved[place])
     mean_route_size = len(sites.customers) / max(1, vehicles_in_use(sites, routes))
+    max_length = min(_MAX_STRING_LENGTH, mean_route_size)
     tour_length = 0
     charging_failures = 0
     rule_penalty = 0.0
     if rules is not None:
-        rule_penalty = count_rules(rules, routes)
+        rule_penalty = count_rules(rules, sites, routes)
         cost += rule_penalty
     if num_unserved == 0 and rule_penalty == 0:
         best_cost, tour_length = _record_if_best(sites, routes, best_tour, best_cost, tour_length)
 
     for _ in range(batch.iterations):
         threshold = cost + metropolis_threshold(rng, batch.temperature)
-        num_retried = _retry_unserved(rng, log, unserved, num_unserved)
+        num_retried = retry_unserved(rng, log, unserved, num_unserved)
         not_retried = 0.0
         for place in range(num_retried, num_unserved):
             not_retried += _unserved_penalty(sites, batch, unserved[place])
@@ -151,16 +156,16 @@ def iterate(
         else:
             seed = sites.customers[random_index(rng, len(sites.customers))]
         if uniform(rng) < _TAIL_EXCHANGE_RATE:
-            exchange_tails(sites, routes, log, seed)
+            exchange_tails(sites, routes, log, seed, _REVERSAL_RATE, True)
         if log.num_touched[0] == 0:
-            remove_strings(sites, routes, log, seed, mean_route_size)
+            remove_strings(sites, routes, log, seed, _MEAN_REMOVED, max_length)
 
         recreated, charging_failed = _recreate(
             sites, chargers, labels, routes, log, batch, threshold - not_retried, rules
         )
         if rules is not None:  # noqa: SIM102
             if recreated < HUGE:
-                rule_penalty = count_rules(rules, routes)
+                rule_penalty = count_rules(rules, sites, routes)
                 recreated += rule_penalty
         if charging_failed:
             charging_failures += 1
@@ -172,10 +177,12 @@ def iterate(
             continue
 
         cost = not_retried + recreated
-        num_unserved = _update_unserved(routes, log, unserved, num_retried, num_unserved)
+        num_unserved = update_unserved(routes, log, unserved, num_retried, num_unserved)
         if len(pool.keys) > 0 and cost < _POOLED_COST * best_cost:
             for entry in range(log.num_touched[0]):
-                add_route(pool, routes, log.touched[entry], cost)
+                route = log.touched[entry]
+                length = routes.totals[route, LENGTH] + routes.totals[route, DETOURS]
+                add_route(pool, routes, route, 0, length, cost)
         commit(log)
         if num_unserved == 0 and rule_penalty == 0:
             best_cost, tour_length = _record_if_best(
@@ -217,7 +224,7 @@ def _recreate(
 
     sort_removed(sites, rng, log)
     if rules is not None:
-        count_rules(rules, routes)
+        count_rules(rules, sites, routes)
     cost = total(routes, LENGTH) + total(routes, CHARGING)
     penalties = 0.0
     alone = uniform(rng) < new_route_rate
@@ -300,38 +307,3 @@ def _record_if_best(
 @kernel_helper
 def _unserved_penalty(sites: Sites, batch: Batch, customer: int) -> float:
     return batch.unserved_penalty * (1 + _DEMAND_WEIGHT * sites.demand[customer] / sites.capacity)
-
-
-@kernel_helper
-def _retry_unserved(rng: Rng, log: UndoLog, unserved: Ints, num_unserved: int) -> int:
-    """Move a random sample to the front of `unserved`, and begin the removed customers with it."""
-    num_retried = min(num_unserved, _MOST_RETRIED)
-    for place in range(num_retried):
-        other = place + random_index(rng, num_unserved - place)
-        unserved[place], unserved[other] = unserved[other], unserved[place]
-        log.removed[place] = unserved[place]
-    log.num_removed[0] = num_retried
-    return num_retried
-
-
-@kernel_helper
-def _update_unserved(
-    routes: Routes, log: UndoLog, unserved: Ints, num_retried: int, num_unserved: int
-) -> int:
-    """List the customers that were not retried or found no position. Returns their number."""
-    num_left = num_unserved - num_retried
-    for place in range(num_left):
-        unserved[place] = unserved[num_retried + place]
-    return _append_unserved(routes, log.removed, log.num_removed[0], unserved, num_left)
-
-
-@kernel_helper
-def _append_unserved(
-    routes: Routes, customers: Ints, count: int, unserved: Ints, num_unserved: int
-) -> int:
-    """Add those of customers[:count] that are in no route to the list. Returns its new length."""
-    for place in range(count):
-        if routes.route_of[customers[place]] < 0:
-            unserved[num_unserved] = customers[place]
-            num_unserved += 1
-    return num_unserved

@@ -24,7 +24,7 @@ class UndoLog(NamedTuple):
     num_removed: Ints
     removed: Ints
     sort_keys: Floats
-    # Room to put together two routes, and the legs of one.
+    # Room to put together three routes, and the legs of one.
     scratch: Ints
     scratch_legs: Floats
 
@@ -41,7 +41,7 @@ def new_undo_log(routes: Routes) -> UndoLog:
         num_removed=np.zeros(1, np.int64),
         removed=np.zeros(count, np.int64),
         sort_keys=np.zeros(count),
-        scratch=np.zeros((2, 2 * width), np.int32),
+        scratch=np.zeros((3, 2 * width), np.int32),
         scratch_legs=np.zeros(2 * width),
     )
 

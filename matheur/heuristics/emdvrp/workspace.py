@@ -18,7 +18,8 @@ from matheur.heuristics.emdvrp.charging import (
 )
 from matheur.heuristics.emdvrp.routes import evaluate_stops, new_routes, replace_route
 from matheur.heuristics.emdvrp.sites import Sites, sites_of
-from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan, plan_with_charges
+from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
+from matheur.instances.emdvrp.schedules import plan_with_charges
 from matheur.search.kernels import HUGE
 from matheur.search.rng import new_rng
 

@@ -4,142 +4,143 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from matheur.core.verdict import Verdict
-from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
-from matheur.instances.emdvrp.tolerances import CHECKER_TOLERANCE, accepted_limits
+import numpy as np
+
+from matheur.core.verdict import Count, Verdict
+from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan, VehicleType, vehicle_count
+from matheur.instances.emdvrp.route_rules import RouteRules, compared
+from matheur.instances.emdvrp.tolerances import accepted_limits
 
 
 def check_plan(instance: ElectricVRP, plan: RoutePlan) -> Verdict:
-    """The plan's distance, and every rule that it breaks."""
-    nodes = {node for route in plan.routes for node in route}
-    if unknown := sorted(node for node in nodes if not 0 <= node < instance.n):
-        return Verdict(None, [f"{node} is not a node (0 to {instance.n - 1})" for node in unknown])
+    """The plan's cost, and every rule that it breaks."""
+    if unknown := list(_unknown_numbers(instance, plan)):
+        return Verdict(None, unknown)
 
-    rules = _Rules(instance)
     violations = []
-    distance = 0.0
-    routes_of: dict[int, list[Sequence[int]]] = {depot.node: [] for depot in instance.depots}
-    for number, route in enumerate(plan.routes):
-        if len(route) < 2 or route[0] not in routes_of or route[-1] != route[0]:
+    routes = _Routes(instance, plan)
+    types = routes.types()
+    cost = 0.0
+    for number in range(len(plan.routes)):
+        if number not in routes.closed:
             violations.append(f"route {number} does not start and end at one depot")
             continue
-        if len(route) > 2:
-            routes_of[route[0]].append(route)
-        legs = instance.legs[route[:-1], route[1:]].tolist()
-        distance += sum(legs)
-        charges = None if plan.charges is None else plan.charges[number]
-        faults = rules.route_faults(route, legs, charges)
-        violations += [f"route {number} {fault}" for fault in faults]
+        cost += routes.cost(number, types[number])
+        violations += [f"route {number} {fault}" for fault in routes.faults(number, types[number])]
 
     visits = Counter(node for route in plan.routes for node in route[1:-1])
-    for node in rules.customers:
+    for node in instance.customer_nodes.tolist():
         if visits[node] != 1:
             violations.append(f"customer {instance.node_name(node)} is served {visits[node]} times")
-    violations += rules.fleet_faults(routes_of)
-    stops = sum(visits[node] for node in rules.stations)
+    driven = [plan.routes[number] for number in routes.driven]
+    violations += _fleet_faults(instance, driven, [types[number] for number in routes.driven])
+    stops = sum(visits[node] for node in instance.stations)
     if _too_many(stops, instance.max_stops):
         violations.append(f"there are {stops} charging stops, more than {instance.max_stops}")
-    return Verdict(distance, violations)
+
+    opened = {route[0] for route in driven}
+    cost += sum(depot.opening_cost for depot in instance.depots if depot.node in opened)
+    if instance.objective == "vehicles":
+        return Verdict(cost, violations, first=Count("vehicles", vehicle_count(instance, plan)))
+    return Verdict(cost, violations)
 
 
-class _Rules:
-    """The rules on one route and on the fleet."""
+def types_of(instance: ElectricVRP, plan: RoutePlan) -> list[int]:
+    """Each route's type, as the checker takes it."""
+    return _Routes(instance, plan).types()
 
-    def __init__(self, instance: ElectricVRP) -> None:
+
+def _unknown_numbers(instance: ElectricVRP, plan: RoutePlan) -> Iterator[str]:
+    for node in sorted({node for route in plan.routes for node in route}):
+        if not 0 <= node < instance.n:
+            yield f"{node} is not a node (0 to {instance.n - 1})"
+    for number in sorted(set(plan.types or ())):
+        if not 0 <= number < len(instance.fleet):
+            yield f"{number} is not a vehicle type (0 to {len(instance.fleet) - 1})"
+
+
+class _Routes:
+    """A plan's routes, by their numbers, as each type of vehicle would drive them."""
+
+    def __init__(self, instance: ElectricVRP, plan: RoutePlan) -> None:
         self.instance = instance
-        self.limits = accepted_limits(instance)
-        self.customers = {customer.node: customer for customer in instance.customers}
-        self.stations = set(instance.stations)
+        self.plan = plan
+        depots = set(instance.depot_nodes.tolist())
+        self.closed = {
+            number
+            for number, route in enumerate(plan.routes)
+            if len(route) > 1 and route[0] in depots and route[-1] == route[0]
+        }
+        self.driven = [number for number in sorted(self.closed) if len(plan.routes[number]) > 2]
+        self._rules: dict[int, RouteRules] = {}
 
-    def route_faults(
-        self, route: Sequence[int], legs: list[float], charges: Sequence[float] | None
-    ) -> Iterator[str]:
-        instance = self.instance
-        energy, battery_faults = self._drive(route, legs, charges)
-        yield from battery_faults
-        for node in route[1:-1]:
-            if node not in self.customers and node not in self.stations:
-                yield f"passes {instance.node_name(node)}, which is no customer or station"
-        load = self._load([route])
-        if load > self.limits.capacity:
-            yield f"carries {_compared(load, 'more', instance.capacity)}"
-        service = [self.customers[node].service for node in route if node in self.customers]
-        duration = math.fsum([*legs, *service, instance.charge_time * energy])
-        if duration > self.limits.duration:
-            yield f"takes {_compared(duration, 'longer', instance.max_duration)}"
+    def faults(self, number: int, kind: int) -> list[str]:
+        plan = self.plan
+        if kind not in self._rules:
+            self._rules[kind] = RouteRules(self.instance, self.instance.fleet[kind])
+        charges = None if plan.charges is None else plan.charges[number]
+        starts = None if plan.starts is None else plan.starts[number]
+        return list(self._rules[kind].faults(plan.routes[number], charges, starts))
 
-    def fleet_faults(self, routes_of: dict[int, list[Sequence[int]]]) -> Iterator[str]:
-        instance = self.instance
-        for depot in instance.depots:
-            name = instance.node_name(depot.node)
-            routes = routes_of[depot.node]
-            if _too_many(len(routes), depot.vehicles):
-                yield f"depot {name} sends {len(routes)} vehicles, but has {depot.vehicles}"
-            load = self._load(routes)
-            if load > self.limits.depot_capacity[depot.node]:
-                yield f"depot {name} supplies {_compared(load, 'more', depot.capacity)}"
-        vehicles = sum(map(len, routes_of.values()))
-        if _too_many(vehicles, instance.max_vehicles):
-            yield f"there are {vehicles} routes, more than {instance.max_vehicles}"
+    def cost(self, number: int, kind: int) -> float:
+        route = self.plan.routes[number]
+        vehicle = self.instance.fleet[kind]
+        if len(route) == 2:
+            return 0.0
+        distance = sum(self.instance.legs[route[:-1], route[1:]].tolist())
+        return vehicle.fixed_cost + vehicle.distance_cost * distance
 
-    def _load(self, routes: list[Sequence[int]]) -> float:
-        served = (node for route in routes for node in route if node in self.customers)
-        return math.fsum(self.customers[node].demand for node in served)
-
-    def _drive(
-        self, route: Sequence[int], legs: list[float], charges: Sequence[float] | None
-    ) -> tuple[float, list[str]]:
-        """The energy charged on a route, and what is wrong with its battery.
-
-        It follows the energy that is missing from a full battery, since the level of a huge one
-        would not show an ordinary leg.
-        """
-        instance = self.instance
-        if instance.battery is None:
-            return 0.0, ["charges, but there is no battery"] if charges and any(charges) else []
-        consumed = instance.consumption * math.fsum(legs)
-        # Stated charges may be rounded. That earns no range and no time, which are also judged by
-        # the legs alone.
-        slack = CHECKER_TOLERANCE * min(instance.battery, consumed)
-        always_fills = instance.recharge == "full"
-        faults = []
-        missing = charged = 0.0
-        last_stop = 0
-        for place, node in enumerate(route):
-            if place > 0:
-                missing += instance.consumption * legs[place - 1]
-            since_stop = 0.0
-            if node in self.stations or place == len(legs):
-                since_stop = math.fsum(legs[last_stop:place])
-            if missing > instance.battery + 2 * slack or since_stop > self.limits.reach:
-                short = max(missing, instance.consumption * since_stop) - instance.battery
-                faults.append(f"runs out of energy before {instance.node_name(node)}, by {short:g}")
-                return charged, faults
-
-            most = 0.0
-            if node in self.stations and 0 < place < len(legs):
-                most = missing
-                last_stop = place
-            least = most if always_fills else 0.0
-            taken = most if charges is None else charges[place]
-            if least - slack <= taken <= most + slack:
-                taken = min(max(taken, least), most)
-            else:
-                allowed = f"{most:g}" if always_fills else f"0 to {most:g}"
-                faults.append(f"charges {taken:g} at {instance.node_name(node)}, not {allowed}")
-            missing -= taken
-            charged += taken
-
-        if always_fills:
-            return charged, faults
-        needed = max(0.0, consumed - instance.battery) if last_stop else 0.0
-        return (needed if charges is None else max(needed, charged)), faults
+    def types(self) -> list[int]:
+        """The stated types; or the cheapest that work; or else each route's with fewest faults."""
+        if self.plan.types is not None:
+            return list(self.plan.types)
+        types = [0] * len(self.plan.routes)
+        kinds = range(len(self.instance.fleet))
+        if len(kinds) == 1 or not self.driven:
+            return types
+        faults = np.array([[len(self.faults(r, kind)) for kind in kinds] for r in self.driven])
+        costs = np.array([[self.cost(r, kind) for kind in kinds] for r in self.driven])
+        least_faults = faults == faults.min(axis=1, keepdims=True)
+        chosen = _cheapest_types(np.where(least_faults, costs, np.inf), self.instance.fleet)
+        for number, kind in zip(self.driven, chosen, strict=True):
+            types[number] = kind
+        return types
 
 
-def _compared(value: float, comparison: str, limit: float | None) -> str:
-    """A value beside its limit, with all digits where six would not tell the two apart."""
-    style = ".17g" if f"{value:g}" == f"{limit:g}" else "g"
-    return f"{value:{style}}, {comparison} than {limit:{style}}"
+def _cheapest_types(costs: np.ndarray, fleet: Sequence[VehicleType]) -> list[int]:
+    """A type for each row of `costs`, within the counts if that is possible."""
+    from scipy.optimize import linear_sum_assignment
+
+    routes = len(costs)
+    counts = [routes if one.count is None else min(routes, one.count) for one in fleet]
+    type_of_vehicle = np.repeat(np.arange(len(fleet)), counts)
+    try:
+        _, vehicles = linear_sum_assignment(costs[:, type_of_vehicle])
+    except ValueError:
+        vehicles = []
+    chosen = type_of_vehicle[vehicles] if len(vehicles) == routes else costs.argmin(axis=1)
+    return chosen.tolist()
+
+
+def _fleet_faults(
+    instance: ElectricVRP, routes: list[Sequence[int]], types: list[int]
+) -> Iterator[str]:
+    capacities = accepted_limits(instance).depot_capacity
+    demand = instance.demand.tolist()
+    for depot in instance.depots:
+        name = instance.node_name(depot.node)
+        own = [route for route in routes if route[0] == depot.node]
+        if _too_many(len(own), depot.vehicles):
+            yield f"depot {name} sends {len(own)} vehicles, but has {depot.vehicles}"
+        load = math.fsum(demand[node] for route in own for node in route)
+        if load > capacities[depot.node]:
+            yield f"depot {name} supplies {compared(load, 'more', depot.capacity)}"
+    for kind, count in sorted(Counter(types).items()):
+        vehicle = instance.fleet[kind]
+        if _too_many(count, vehicle.count):
+            yield f'{count} routes need a "{vehicle.name}", but there are {vehicle.count}'
+    if _too_many(len(routes), instance.max_vehicles):
+        yield f"there are {len(routes)} routes, more than {instance.max_vehicles}"
 
 
 def _too_many(count: int, limit: int | None) -> bool:

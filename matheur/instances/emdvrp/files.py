@@ -2,28 +2,26 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from matheur.core.arrays import Floats
 from matheur.core.errors import InputError
 from matheur.core.files import PathLike
-from matheur.core.settings import integer
-from matheur.instances.emdvrp.data import MAX_STATIONS, Customer, Depot, ElectricVRP
+from matheur.instances.emdvrp import layouts
+from matheur.instances.emdvrp.data import Customer, Depot, ElectricVRP
+from matheur.instances.emdvrp.vrplib import from_keywords
 from matheur.instances.formats.matrices import Matrix
 from matheur.instances.formats.numbers import NumberFile
-from matheur.instances.formats.places import MAX_NODES, PLACE_HEADINGS, PLACE_SETTINGS, site_places
+from matheur.instances.formats.places import PLACE_HEADINGS, PLACE_SETTINGS, site_places
 from matheur.instances.formats.reading import Fields, Reader, Settings
 from matheur.instances.formats.tables import TABLE_SETTINGS, Layout, UserTable
 from matheur.instances.formats.titles import Heading
 from matheur.instances.formats.tsplib import ROUNDING, KeywordFile, has_sections
 from matheur.instances.formats.units import COUNT, LOAD, TIME
-from matheur.instances.names import letters, listing
-from matheur.instances.values import amount, positive_amount
+from matheur.instances.names import letters
 
-FILE_SETTINGS = (ROUNDING, *PLACE_SETTINGS, *TABLE_SETTINGS)
+FILE_SETTINGS = (ROUNDING, layouts.CONVENTION, *PLACE_SETTINGS, *TABLE_SETTINGS)
 _SITES = Layout(
     "sites",
     {
@@ -38,16 +36,6 @@ _SITES = Layout(
     [("kind", "x", "y"), ("kind", "latitude", "longitude"), ("kind", "demand")],
     may_hold_matrix=True,
 )
-_KEYWORDS = (
-    "CAPACITY",
-    "DISTANCE",
-    "SERVICE_TIME",
-    "STATIONS",
-    "ENERGY_CAPACITY",
-    "ENERGY_CONSUMPTION",
-    "VEHICLES",
-)
-_SECTIONS = ("DEMAND_SECTION", "DEPOT_SECTION", "STATIONS_COORD_SECTION", "SERVICE_TIME_SECTION")
 # The roles of each kind of site in a table.
 _KINDS = {
     "depot": {"depot"},
@@ -58,9 +46,6 @@ _KINDS = {
     "depot+station": {"depot", "station"},
 }
 _ROLES_BY_LETTERS = {letters(kind): roles for kind, roles in _KINDS.items()}
-_MOST_VEHICLES = 10**9
-# The first number of a Cordeau file, for the multi-depot VRP.
-_CORDEAU_MDVRP = 2
 
 
 def _from_sites(table: UserTable | None, matrix: Matrix | None, settings: Settings) -> Fields:
@@ -120,124 +105,23 @@ def _depots(table: UserTable, is_depot: list[bool], settings: Settings) -> list[
 
 
 def _from_text(path: PathLike, text: str, settings: Settings) -> Fields:
+    if layouts.is_solomon(text):
+        return layouts.from_solomon(path, text, settings)
+    if layouts.is_schneider(text):
+        return layouts.from_schneider(path, text)
     if has_sections(text):
-        return _from_keywords(KeywordFile(path, text), settings)
-    return _from_cordeau(NumberFile(path, text))
+        return from_keywords(KeywordFile(path, text), settings)
+    return layouts.from_numbers(NumberFile(path, text))
 
 
-def _from_keywords(file: KeywordFile, settings: Settings) -> Fields:
-    """A CVRPLIB or .evrp file. Stations are its last nodes."""
-    file.require_type("CVRP", "ACVRP", "VRP", "DCVRP", "ADCVRP", "EVRP", "MDVRP")
-    file.refuse_others(_KEYWORDS + _SECTIONS)
-    n = file.required("DIMENSION", integer(2, MAX_NODES))
-    num_stations = file.value("STATIONS", integer(0, MAX_STATIONS)) or 0
-    # Some .evrp files count their stations in DIMENSION, and some do not.
-    if num_stations and len(file.section("NODE_COORD_SECTION").widths) != n:
-        n += num_stations
-    num_others = n - num_stations
-    electric = "ENERGY_CAPACITY" in file
-    coords, distance = file.geometry(n, settings.get("rounding", "none" if electric else "file"))
-    stations = file.nodes("STATIONS_COORD_SECTION", n).tolist() if num_stations else []
-    if len(stations) != num_stations:
-        raise InputError(
-            f"STATIONS is {num_stations}, but STATIONS_COORD_SECTION has {len(stations)}"
-        )
-    demand = file.by_node("DEMAND_SECTION", num_others, 1)[:, 0]
-    depots = file.nodes("DEPOT_SECTION", n).tolist()
-    _note_depots(file, "DEMAND_SECTION", demand, depots)
-    if "SERVICE_TIME_SECTION" in file:
-        service = file.by_node("SERVICE_TIME_SECTION", num_others, 1)[:, 0]
-        _note_depots(file, "SERVICE_TIME_SECTION", service, depots)
-    else:
-        service = np.full(n, file.value("SERVICE_TIME", amount) or 0.0)
-    fields = {
-        "coords": coords,
-        "distance": distance,
-        "depots": [Depot(node) for node in depots],
-        "customers": [
-            {"node": k, "demand": demand[k], "service": service[k]}
-            for k in range(num_others)
-            if k not in depots
-        ],
-        "stations": stations,
-        "capacity": file.required("CAPACITY", positive_amount),
-        "max_duration": file.value("DISTANCE", amount) or None,
-        "battery": file.value("ENERGY_CAPACITY", positive_amount),
-        "consumption": file.required("ENERGY_CONSUMPTION", amount) if electric else None,
-        "max_vehicles": _vehicle_limit(file, settings),
-    }
-    return fields | {"notes": file.notes()}
-
-
-def _note_depots(file: KeywordFile, section: str, values: Floats, depots: list[int]) -> None:
-    if filled := [depot + 1 for depot in depots if depot < len(values) and values[depot]]:
-        file.note(f"{section} is not used for node {listing(filled, quote='')}, which is a depot")
-
-
-def _fleet_size(text: str) -> int | None:
-    if text.casefold() in ("0", "inf", "infinite", "unlimited"):
-        return None
-    return integer(1, _MOST_VEHICLES)(text)
-
-
-def _vehicle_limit(file: KeywordFile, settings: Settings) -> int | None:
-    """VEHICLES, except in the .evrp layout, where it is the least number of routes."""
-    vehicles = file.value("VEHICLES", _fleet_size)
-    is_evrp = "ENERGY_CAPACITY" in file and ".vrp" not in Path(file.path).name.lower()
-    if not is_evrp:
-        return vehicles
-    if vehicles is not None and not settings.keys() & {"max_vehicles", "vehicles"}:
-        file.note(
-            f"VEHICLES is no limit in the .evrp layout; to make it one, set max_vehicles={vehicles}"
-        )
-    return None
-
-
-def _from_cordeau(numbers: NumberFile) -> Fields:
-    """A header, a line of limits for each depot, and a line for each customer and each depot."""
-    rows = numbers.rows()
-    if numbers.widths[0] != 4 or numbers.values[0] != _CORDEAU_MDVRP:
-        raise numbers.error(
-            0,
-            "expected JSON, CVRPLIB, a table of sites, or Cordeau's line: "
-            "2 vehicles customers depots",
-        )
-    vehicles = numbers.integer(1, "vehicles", 1, _MOST_VEHICLES)
-    num_customers = numbers.integer(2, "customers", 1, MAX_NODES)
-    num_depots = numbers.integer(3, "depots", 1, MAX_NODES)
-    expected = 1 + num_customers + 2 * num_depots
-    if len(rows) != expected:
-        message = f"there are {len(rows)} lines, but {expected} are expected"
-        raise numbers.error(len(numbers.values), message)
-
-    _, limits = rows[1]
-    for position, row in rows[1 : 1 + num_depots]:
-        if len(row) != 2 or (row != limits).any():
-            message = "expected a duration and a capacity, the same for every depot"
-            raise numbers.error(position, message)
-    site_rows = rows[1 + num_depots :]
-    for node, (position, row) in enumerate(site_rows):
-        if len(row) < 5 or row[0] != node + 1 or row[3:5].min() < 0:
-            message = f"expected node {node + 1} with x, y, service and demand, not negative"
-            raise numbers.error(position, message)
-        # A customer's line ends with its count of visit patterns, and the patterns.
-        if node < num_customers and len(row) > 7 and len(row) == 9 + row[6]:
-            message = "this customer has a time window; time windows are not supported"
-            raise numbers.error(position, message)
-
-    sites = np.array([row[:5] for _, row in site_rows])
-    service, demand = sites[:, 3], sites[:, 4]
-    max_duration, capacity = limits
-    return {
-        "coords": sites[:, 1:3],
-        "depots": [Depot(node, vehicles) for node in range(num_customers, len(sites))],
-        "customers": [Customer(k, demand[k], service[k]) for k in range(num_customers)],
-        "max_duration": max_duration or None,
-        "capacity": capacity,
-    }
-
-
-_reader = Reader("emdvrp", ElectricVRP, _SITES, from_text=_from_text, from_sites=_from_sites)
+_reader = Reader(
+    "emdvrp",
+    ElectricVRP,
+    _SITES,
+    from_text=_from_text,
+    from_sites=_from_sites,
+    is_published=lambda text: layouts.is_schneider(text) or layouts.is_solomon(text),
+)
 
 
 def read_routing(source: Any, settings: Settings) -> ElectricVRP:

@@ -9,7 +9,8 @@ from matheur.core.errors import InputError
 from matheur.core.files import PathLike
 from matheur.core.result import Result
 from matheur.core.table import Column, Table, format_number
-from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan, plan_with_charges
+from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
+from matheur.instances.emdvrp.schedules import plan_with_charges
 from matheur.instances.formats.numbers import NumberFile
 from matheur.instances.formats.solution_tables import (
     name_cells,

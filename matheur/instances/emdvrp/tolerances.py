@@ -1,4 +1,4 @@
-"""All of routing's tolerances: how far a load, a stretch or a duration may pass its limit.
+"""All of routing's tolerances: how far a load, a stretch or a time may pass its limit.
 
 Each limit has five values, and their order is what makes the results true:
 
@@ -19,18 +19,19 @@ solver     For rows given to HiGHS. These are wider by more than its own toleran
 The checker forgives one part in ten million, since a limit in a file is often cut to a few
 decimals. Beside a large limit that could hide a customer or a leg, so the excess must also be far
 below the smallest amount that goes into the sum, and below one half, which keeps integers exact.
-The rounding of the data themselves is always forgiven.
+The rounding of the data themselves is always forgiven. So is that of a clock, which is no plain sum
+once there is waiting, and cannot be kept exactly.
 """
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from matheur.core.arrays import Floats
-from matheur.instances.emdvrp.data import ElectricVRP
+from matheur.instances.emdvrp.data import ElectricVRP, VehicleType
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -49,78 +50,117 @@ _MOST_EXCESS = 0.5
 # room for a dominance test to take lengths for equal that are within a factor DOMINANCE_TIE.
 _ROUNDING_PER_NODE = 4 * EPSILON
 DOMINANCE_TIE = 1 - 2 * EPSILON
+# A proof allows for the rounding that the checker forgives a clock, that of the checker's clock
+# itself, and its own.
+_CLOCKS = 3
 
-_SHORTEST_LEGS: WeakKeyDictionary[ElectricVRP, float] = WeakKeyDictionary()
+_SHORTEST_LEGS: WeakKeyDictionary[ElectricVRP, tuple[float, float]] = WeakKeyDictionary()
 
 
 class Limits(NamedTuple):
-    """An instance's limits; infinite where it has none."""
+    """The limits on a vehicle's route, or the widest on any; infinite where there is none."""
 
     capacity: float
     depot_capacity: dict[int, float]  # By node.
     reach: float  # The range of a full battery, as a distance.
     duration: float
+    due: Floats  # By node.
 
 
-def stated_limits(instance: ElectricVRP) -> Limits:
+def stated_limits(instance: ElectricVRP, vehicle: VehicleType | None = None) -> Limits:
+    fleet = instance.fleet if vehicle is None else [vehicle]
     depot_capacity = {
         depot.node: math.inf if depot.capacity is None else depot.capacity
         for depot in instance.depots
     }
     return Limits(
-        capacity=instance.capacity or math.inf,
+        capacity=max(one.capacity or math.inf for one in fleet),
         depot_capacity=depot_capacity,
-        reach=instance.range,
-        duration=instance.max_duration or math.inf,
+        reach=max(one.range for one in fleet),
+        duration=max(one.max_duration or math.inf for one in fleet),
+        due=instance.windows[1],
     )
 
 
-def search_limits(instance: ElectricVRP) -> Limits:
+def search_limits(instance: ElectricVRP, vehicle: VehicleType | None = None) -> Limits:
     """Just above the stated limits, and at most halfway to the accepted ones."""
-    return _widened(
-        instance, lambda limit, slack: limit + min(_SEARCH_TOLERANCE * limit, slack / 2)
+
+    def widen(limit: Any, slack: Any) -> Any:
+        return limit + np.minimum(_SEARCH_TOLERANCE * limit, slack / 2)
+
+    return _widened(instance, vehicle, widen)
+
+
+def accepted_limits(instance: ElectricVRP, vehicle: VehicleType | None = None) -> Limits:
+    """The most that the checker lets pass."""
+    return _widened(instance, vehicle, lambda limit, slack: limit + slack)
+
+
+def proof_limits(instance: ElectricVRP, vehicle: VehicleType | None = None) -> Limits:
+    """Every plan that the checker accepts keeps these, however its sums are rounded."""
+    return _beyond_rounding(instance, vehicle, 0.0)
+
+
+def solver_limits(instance: ElectricVRP, vehicle: VehicleType | None = None) -> Limits:
+    """The proof limits with a margin for the solver's tolerance."""
+    return _beyond_rounding(instance, vehicle, SOLVER_MARGIN)
+
+
+def clock_rounding(instance: ElectricVRP, time: Any) -> Any:
+    """The most that rounding does to a route's clock, up to this time."""
+    return _ROUNDING_PER_NODE * (instance.n + 2) * time
+
+
+def clock_slack(instance: ElectricVRP, time: float) -> float:
+    """All that the checker forgives a clock at this time."""
+    return float(_slack(time, _smallest_time(instance)) + clock_rounding(instance, time))
+
+
+def _beyond_rounding(instance: ElectricVRP, vehicle: VehicleType | None, margin: float) -> Limits:
+    factor = 1 + margin + _ROUNDING_PER_NODE * (instance.n + 2)
+    limits = _widened(instance, vehicle, lambda limit, slack: (limit + slack) * factor)
+    if not instance.has_windows:
+        return limits
+    # A route that keeps its duration ends by then.
+    latest_end = instance.windows[0].max() + limits.duration
+    return limits._replace(
+        duration=limits.duration + _CLOCKS * clock_rounding(instance, latest_end),
+        due=limits.due + _CLOCKS * clock_rounding(instance, limits.due),
     )
 
 
-def accepted_limits(instance: ElectricVRP) -> Limits:
-    """The most that the checker lets pass."""
-    return _widened(instance, lambda limit, slack: limit + slack)
-
-
-def proof_limits(instance: ElectricVRP) -> Limits:
-    """Every plan that the checker accepts keeps these, however its sums are rounded."""
-    return _beyond_rounding(instance, 0.0)
-
-
-def solver_limits(instance: ElectricVRP) -> Limits:
-    """The proof limits with a margin for the solver's tolerance."""
-    return _beyond_rounding(instance, SOLVER_MARGIN)
-
-
-def _beyond_rounding(instance: ElectricVRP, margin: float) -> Limits:
-    factor = 1 + margin + _ROUNDING_PER_NODE * (instance.n + 2)
-    return _widened(instance, lambda limit, slack: (limit + slack) * factor)
-
-
-def _widened(instance: ElectricVRP, widen: Callable[[float, float], float]) -> Limits:
+def _widened(
+    instance: ElectricVRP, vehicle: VehicleType | None, widen: Callable[[Any, Any], Any]
+) -> Limits:
     """Each limit as `widen(limit, slack)`, where `slack` is what the checker forgives."""
 
     def widened(limit: float, smallest: float) -> float:
-        forgiven = min(CHECKER_TOLERANCE * limit, _SHARE_OF_SMALLEST * smallest, _MOST_EXCESS)
-        return widen(limit, max(_ROUNDING_OF_DATA * limit, forgiven))
+        return float(widen(limit, _slack(limit, smallest)))
 
-    stated = stated_limits(instance)
-    demand = _smallest(instance.at_nodes("demand"))
-    service = _smallest(instance.at_nodes("service"))
-    leg = _shortest_leg(instance) if min(stated.reach, stated.duration) < math.inf else math.inf
+    stated = stated_limits(instance, vehicle)
+    demand = _smallest(instance.demand)
+    leg = _shortest_leg(instance)[0] if stated.reach < math.inf else math.inf
+    time = math.inf
+    if min(stated.duration, stated.due.min()) < math.inf:
+        time = _smallest_time(instance)
     return Limits(
         capacity=widened(stated.capacity, demand),
         depot_capacity={
             node: widened(limit, demand) for node, limit in stated.depot_capacity.items()
         },
         reach=widened(stated.reach, leg),
-        duration=widened(stated.duration, min(leg, service)),
+        duration=widened(stated.duration, time),
+        due=widen(stated.due, _slack(stated.due, time)),
     )
+
+
+def _slack(limit: Any, smallest: float) -> Any:
+    most = min(_SHARE_OF_SMALLEST * smallest, _MOST_EXCESS)
+    return np.maximum(_ROUNDING_OF_DATA * limit, np.minimum(CHECKER_TOLERANCE * limit, most))
+
+
+def _smallest_time(instance: ElectricVRP) -> float:
+    return min(_shortest_leg(instance)[1], _smallest(instance.service))
 
 
 def _smallest(amounts: Floats) -> float:
@@ -128,8 +168,12 @@ def _smallest(amounts: Floats) -> float:
     return float(amounts.min(where=amounts > 0, initial=math.inf))
 
 
-def _shortest_leg(instance: ElectricVRP) -> float:
-    """The shortest positive leg. It is cached: it takes all pairs, and every check needs it."""
+def _shortest_leg(instance: ElectricVRP) -> tuple[float, float]:
+    """The least positive distance and travel time. They take all pairs, so they are cached."""
     if instance not in _SHORTEST_LEGS:
-        _SHORTEST_LEGS[instance] = min(map(_smallest, instance.legs))
+        leg = min(map(_smallest, instance.legs))
+        time = leg / instance.speed
+        if instance.travel_time is not None:
+            time = min(map(_smallest, instance.travel_time))
+        _SHORTEST_LEGS[instance] = leg, time
     return _SHORTEST_LEGS[instance]

@@ -93,6 +93,13 @@ class PlacedInstance(Instance):
             return aligned(what, matrix, labels)
         return matrix
 
+    def _second_matrix(self, what: str, matrix: Any) -> Floats:
+        """A further matrix between the nodes, validated. Call it after `_place`."""
+        matrix = self._match_labels(what, origins_in_rows(matrix))
+        matrix, _ = _validated(what, square_amounts(what, matrix, self.n), None)
+        note_zero_triangle(self, what, matrix)
+        return matrix
+
     @property
     def legs(self) -> Floats:
         """The distance, or travel time, between any two nodes."""

@@ -12,7 +12,7 @@ from typing import Any
 from matheur.core.errors import InputError, located, unknown_name
 from matheur.core.files import PathLike
 from matheur.core.instance import LABELS, Instance
-from matheur.core.jsonable import jsonable
+from matheur.core.jsonable import jsonable, stored_names
 from matheur.instances.formats.documents import INSTANCE_FORMAT, instance_fields
 from matheur.instances.formats.foreign import refuse_foreign_layout
 from matheur.instances.formats.inputs import Inputs, is_path
@@ -38,6 +38,8 @@ class Reader:
         from_sites   in place of `from_table`, where nodes have distances: from a table in
                      `layout`, a matrix, or both
         from_text    from any other text; see `published_fields`
+
+    `is_published` knows the texts that are for `from_text`, although they have a header row.
     """
 
     problem: str
@@ -46,6 +48,7 @@ class Reader:
     from_table: Callable[[UserTable, Settings], Fields] | None = None
     from_text: FromText | None = None
     from_sites: Callable[[UserTable | None, Matrix | None, Settings], Fields] | None = None
+    is_published: Callable[[str], bool] = lambda text: False
 
     def __call__(self, source: Any, settings: Settings) -> Any:
         with located(source) if is_path(source) else contextlib.nullcontext():
@@ -73,6 +76,8 @@ class Reader:
 
     def _table_fields(self, inputs: Inputs) -> Fields | None:
         if self.layout is None:
+            return None
+        if is_path(inputs.source) and self.is_published(inputs.text() or ""):
             return None
         if self.from_sites is not None:
             sites, distances = sites_and_distances(inputs, self.layout)
@@ -118,7 +123,8 @@ def tabulated_fields(
 def published_fields(inputs: Inputs, from_text: FromText | None) -> Fields:
     """What `from_text` makes of a source that is no table.
 
-    Beside the fields, `from_text` may return things to tell the user, under the key "notes".
+    Beside the fields, `from_text` may return things to tell the user, under the key "notes". Under
+    "shown" are the defaults of settings that the layout leaves open, for results to show.
     """
     text = inputs.text()
     if text is None or from_text is None:
@@ -142,7 +148,9 @@ def build(kind: type[Instance], fields: Fields, settings: Settings) -> Any:
     given = {key: value for key, value in {**fields, **settings}.items() if key in known}
     # The instance keeps a record of its settings, but not of tables among them.
     scalars = {
-        key: value for key, value in settings.items() if isinstance(value, int | float | str)
+        key: value
+        for key, value in {**fields.get("shown", {}), **settings}.items()
+        if isinstance(value, int | float | str)
     }
     return _construct(kind, given).labelled("", scalars)
 
@@ -171,7 +179,7 @@ def stored_fields(instance: Any) -> Fields:
     """The content of an instance's JSON file."""
     if not isinstance(instance, Instance):
         return jsonable(instance)
-    fields = {key: getattr(instance, key) for key in data_fields(type(instance))}
+    fields = {key: getattr(instance, key) for key in stored_names(instance) if key not in LABELS}
     return {key: value for key, value in fields.items() if value is not None}
 
 

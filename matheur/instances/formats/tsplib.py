@@ -120,11 +120,12 @@ class KeywordFile:
         verb = "is" if len(unused) == 1 else "are"
         return [*self._notes, f"{', '.join(unused)} {verb} not used"]
 
-    def require_type(self, *kinds: str) -> None:
-        """Refuse a TYPE other than these. A file may leave it out."""
+    def require_type(self, *kinds: str) -> str:
+        """The TYPE, which must be one of these. A file that leaves it out has the first."""
         kind = (self.words.get("TYPE") or kinds[0]).split()[0].upper()
         if kind not in kinds:
             raise InputError(f"{self.path}: its TYPE is {kind[:20]}, not {' or '.join(kinds)}")
+        return kind
 
     def refuse_others(self, known: Iterable[str]) -> None:
         """Refuse what may state a rule that the reader does not know, rather than drop it.

@@ -14,7 +14,8 @@ from functools import partial
 
 import numpy as np
 
-from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan, plan_with_charges
+from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
+from matheur.instances.emdvrp.schedules import plan_with_charges
 from matheur.models.emdvrp.cuts import limit_cuts
 from matheur.models.emdvrp.flows import build_model
 from matheur.models.emdvrp.links import Link, Links, distinct, link_variables, links_of_route

@@ -1,0 +1,1 @@
+"""The search for instances with time windows, vehicle types or opening costs."""

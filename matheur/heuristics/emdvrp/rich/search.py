@@ -1,0 +1,309 @@
+"""One thread's search: its plan, its penalties and its temperature, around the compiled loop."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from matheur.core.arrays import Ints
+from matheur.core.run import Run
+from matheur.heuristics.emdvrp.annealing import FIRST_RULE_WEIGHT, mean_leg
+from matheur.heuristics.emdvrp.pool import RoutePool, new_pool
+from matheur.heuristics.emdvrp.rich import sisr
+from matheur.heuristics.emdvrp.rich.state import (
+    Network,
+    Penalties,
+    measure,
+    network_of,
+    new_fleet,
+    penalised,
+    set_route,
+)
+from matheur.heuristics.emdvrp.rich.stops import new_labels
+from matheur.heuristics.emdvrp.routes import new_routes
+from matheur.heuristics.emdvrp.rules import RouteRules, count_rules, route_rules
+from matheur.heuristics.emdvrp.sites import Sites, sites_of
+from matheur.heuristics.emdvrp.undo import new_undo_log
+from matheur.instances.emdvrp.checker import types_of
+from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
+from matheur.instances.emdvrp.schedules import plan_with_charges
+from matheur.instances.rules.data import Rows
+from matheur.search.annealing import Temperatures
+from matheur.search.incumbent import IncumbentBuffer
+from matheur.search.kernels import HUGE
+from matheur.search.rng import new_rng
+from matheur.search.rules import adapt
+
+P = json.loads(os.environ.get("P", "{}"))
+
+# Temperatures, in the cost of a mean leg.
+_HOTTEST = 2.0
+_COLDEST = 0.055
+_MOST_CUSTOMERS_AT_FULL_HEAT = 300
+
+# SISR iterations in one `advance`.
+_ITERATIONS_PER_CUSTOMER = 40
+_MOST_ITERATIONS = 1000
+# Customers inserted into a first plan between two looks at the clock.
+_INSERTION_BATCH = 200
+# Places in a route for stations, beyond one for each customer.
+_SPARE_STOPS = 100
+
+# A penalty rises by this factor if its limit was broken for more than this share of an `advance`,
+# and falls otherwise. It stays within these multiples of its first value.
+_PENALTY_STEP = 1.15
+_BROKEN_SHARE = 0.5
+_LEAST_PENALTY = 1e-3
+_MOST_PENALTY = 1e9
+# One absence of a customer costs so many mean legs.
+_ABSENCE_COST = 100.0
+_FEW_CUSTOMERS = 6
+
+
+class SearchData(NamedTuple):
+    """What all threads share, and none changes."""
+
+    instance: ElectricVRP
+    sites: Sites
+    network: Network
+
+
+def search_data(instance: ElectricVRP) -> SearchData:
+    return SearchData(instance, sites_of(instance), network_of(instance))
+
+
+def unpacked(plan: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each route of a plan in the form of `Memory.best`: its type, and its depot and nodes."""
+    end = 0
+    while end < len(plan):
+        kind, size = plan[end : end + 2].tolist()
+        yield kind, plan[end + 2 : end + size + 3]
+        end += size + 3
+
+
+class Search:
+    """Call `start` first. `has_plan` says whether it has met a plan within its limit on vehicles."""
+
+    def __init__(
+        self, data: SearchData, run: Run, pool: RoutePool | None = None, rules: Rows | None = None
+    ) -> None:
+        self.instance, self.sites, self.network = data
+        self.run = run
+        self.incumbent = IncumbentBuffer(run, self._plan_of)
+        self.has_plan = False
+        count = len(self.sites.customers)
+        stops = min((count + 1) * len(self.network.stations), count + _SPARE_STOPS)
+        self.routes = new_routes(self.sites, new_rng(run.rng), spare=stops + count // 20 + 2)
+        self.fleet = new_fleet(self.sites, self.network, self.routes)
+        self._labels = new_labels(self.instance.n, self.routes.nodes.shape[1])
+        self._log = new_undo_log(self.routes)
+        self._memory = sisr.new_memory(self.routes)
+        self._pool = new_pool(self.instance.n, slots=0) if pool is None else pool
+        self._rule_rows = rules
+        self._rules: RouteRules | None = None
+        self._rates = _rates_for(data)
+        self._allows_overloads = True
+        # These are set with the first plan. The weights are the fields of `Penalties`.
+        self._leg_cost = 0.0
+        self._first_weights = self._weights = np.zeros(3)
+
+    @property
+    def num_routes(self) -> int:
+        return int(np.count_nonzero(self.routes.size))
+
+    @property
+    def cost(self) -> float:
+        """The present plan's cost with its penalties."""
+        measures = measure(self.sites, self.network, self.routes, self.fleet)
+        unserved = len(self._unserved()) * _ABSENCE_COST * self._leg_cost
+        return penalised(measures, Penalties(*self._first_weights)) + unserved
+
+    def snapshot(self) -> Ints:
+        """The present plan, for `load`."""
+        plan = self._memory.best
+        return plan[: sisr.write_plan(self.routes, self.fleet, plan)].copy()
+
+    def start(self) -> None:
+        """Take the run's best plan; without one, keep the present routes and complete them."""
+        self.incumbent.flush()
+        plan = self.run.solution
+        if plan is not None:
+            pairs = zip(types_of(self.instance, plan), plan.routes, strict=True)
+            self.load([(kind, route[:-1]) for kind, route in pairs])
+            self.incumbent.cost = measure(self.sites, self.network, self.routes, self.fleet)[0]
+            if len(self._unserved()):
+                self.incumbent.cost = np.inf
+            self.has_plan = True
+            if self.instance.objective == "vehicles":
+                self.fleet.max_vehicles[0] = self.run.first
+        self.complete()
+
+    def start_at_random(self, opens_freely: bool = False) -> None:
+        """Insert all customers in a random order; if it `opens_freely`, blind to opening costs."""
+        self.load([])
+        network = self.network
+        if opens_freely:
+            self.network = network._replace(opening_cost=np.zeros(self.instance.n))
+        self._insert(self.run.rng.permutation(self.sites.customers))
+        self.network = network
+
+    def open_only(self, depots: Sequence[int] | Ints) -> None:
+        self.fleet.may_open[:] = False
+        self.fleet.may_open[depots] = True
+
+    def reset_penalties(self) -> None:
+        self._weights = self._first_weights
+
+    def load(self, routes: Sequence[tuple[int, Sequence[int] | Ints]]) -> None:
+        """Take these routes, each a type and a depot with its nodes, as far as they have room."""
+        arrays = (self.sites, self.routes, self.fleet)
+        for route in np.flatnonzero(self.routes.size).tolist():
+            set_route(*arrays, route, self.routes.nodes[route], 0, -1)
+        self.routes.route_of[:] = -1
+        self.routes.depot_load[:] = 0
+        self.routes.num_routes[0] = 0
+        usable = [
+            (kind, np.array(nodes, np.int32))
+            for kind, nodes in routes
+            if len(nodes) < self.routes.nodes.shape[1] and self.sites.is_customer[nodes].any()
+        ]
+        for route, (kind, nodes) in enumerate(usable):
+            set_route(*arrays, route, nodes, len(nodes) - 1, kind)
+        self.fleet.committed_type[:] = self.fleet.type_of
+
+    def complete(self) -> None:
+        """Insert those of the unserved customers that fit, the farthest first."""
+        unserved = self._unserved()
+        self._insert(unserved[np.argsort(-self.sites.depot_distance[unserved], kind="stable")])
+        self._iterate(temperature=0.0, iterations=0)
+
+    def drop_a_route(self) -> None:
+        """Leave the customers of a small route unserved, and allow no more vehicles than remain."""
+        routes = sorted(unpacked(self.snapshot()), key=lambda route: len(route[1]))
+        self.load(routes[1:])
+        self.fleet.max_vehicles[0] = len(routes) - 1
+        self._memory.absences[:] = 1
+        self.incumbent.flush()
+        self.incumbent.cost = np.inf
+        self.has_plan = False
+
+    def allow_overloads(self, allowed: bool) -> None:
+        self._allows_overloads = allowed
+
+    def advance(self, progress: float) -> None:
+        """Run a batch of SISR iterations at the temperature for `progress`."""
+        count = len(self.sites.customers)
+        hottest = P.get("hot", _HOTTEST) * min(1.0, _MOST_CUSTOMERS_AT_FULL_HEAT / count) ** 0.5
+        temperature = self._leg_cost * Temperatures(hottest, P.get("cold", _COLDEST)).at(progress)
+        iterations = min(_ITERATIONS_PER_CUSTOMER * count, _MOST_ITERATIONS)
+        self._iterate(temperature, iterations)
+        is_broken = self._memory.counts[: len(self._weights)] > P.get("broken", _BROKEN_SHARE) * iterations
+        step = P.get("step", _PENALTY_STEP)
+        if self._allows_overloads:
+            self._weights = np.clip(
+                self._weights * np.where(is_broken, step, 1 / step),
+                _LEAST_PENALTY * self._first_weights,
+                _MOST_PENALTY * self._first_weights,
+            )
+        if self._rules is not None:
+            count_rules(self._rules, self.sites, self.routes)
+            adapt(self._rules.penalties)
+
+    def _unserved(self) -> Ints:
+        customers = self.sites.customers
+        return customers[self.routes.route_of[customers] < 0]
+
+    def _insert(self, customers: Ints) -> None:
+        for first in range(0, len(customers), _INSERTION_BATCH):
+            if first and self.run.stopped:
+                break
+            batch = customers[first : first + _INSERTION_BATCH]
+            self._log.removed[: len(batch)] = batch
+            self._log.num_removed[0] = len(batch)
+            self._iterate(temperature=0.0, iterations=0)
+        if self._leg_cost == 0:
+            self._scale_to_plan()
+
+    def _scale_to_plan(self) -> None:
+        fleet, sites = self.instance.fleet, self.sites
+        count = len(sites.customers)
+        rate = np.mean([vehicle.distance_cost for vehicle in fleet])
+        fixed = max(vehicle.fixed_cost for vehicle in fleet) / count
+        self._leg_cost = float(rate * mean_leg(sites, self.routes) or fixed or 1.0)
+        # An overload of one mean demand first costs several times what a customer does.
+        cost_each = measure(sites, self.network, self.routes, self.fleet)[0]
+        cost_each -= self.network.opening_cost[self.routes.depot_routes > 0].sum()
+        cost_each /= count
+        load = 3 * max(cost_each, self._leg_cost) / (sites.demand.sum() / count or 1.0)
+        stop = 0.0 if self.instance.max_stops is None else self._leg_cost
+        self._first_weights = self._weights = np.array([load, load, stop])
+        if self._rule_rows is not None:
+            weight = FIRST_RULE_WEIGHT * max(cost_each, self._leg_cost)
+            self._rules = route_rules(self._rule_rows, self.instance.n, weight)
+
+    def _iterate(self, temperature: float, iterations: int) -> None:
+        penalties = Penalties(*self._weights.tolist())
+        if not self._allows_overloads or self._leg_cost == 0 or P.get("hard"):
+            penalties = penalties._replace(load=HUGE, depot_load=HUGE)
+        rates = self._rates
+        if not self._allows_overloads:
+            rates = rates._replace(**P.get("frates", {}))
+        has_choices = len(self.network.count) > 1 or len(self.network.stations) > 0
+        leeway = self._leg_cost * (P.get("leeway", 3.0) if has_choices or len(self.sites.depots) > 1 else 0.0)
+        if len(self.network.count) > 1:
+            leeway += P.get("fleeway", 0.5) * max(vehicle.fixed_cost for vehicle in self.instance.fleet)
+        batch = sisr.Batch(
+            iterations, temperature, penalties, P.get("absence", _ABSENCE_COST) * self._leg_cost, leeway, rates
+        )
+        self._memory.counts[:] = 0
+        # Without iterations it may lack the opening costs, or the rules, so it records nothing.
+        is_blind = iterations == 0 and self._log.num_removed[0] > 0
+        cost = sisr.iterate(
+            self.sites,
+            self.network,
+            self._labels,
+            self.routes,
+            self.fleet,
+            self._log,
+            self._pool,
+            self._memory,
+            batch,
+            -1.0 if is_blind else min(HUGE, self.incumbent.cost),
+            self._rules,
+        )
+        if size := self._memory.counts[sisr.BEST_SIZE]:
+            self.has_plan = True
+            self.incumbent.found(cost, self._memory.best[:size])
+        statistics = self.run.statistics
+        statistics["moves"] = statistics.get("moves", 0) + iterations
+
+    def _plan_of(self, plan: Ints) -> RoutePlan:
+        types, routes = zip(*unpacked(plan), strict=True)
+        return plan_with_charges(self.instance, [[*route, route[0]] for route in map(np.ndarray.tolist, routes)], types)
+
+
+def _rates_for(data: SearchData) -> sisr.Rates:
+    instance, sites, network = data
+    count = len(sites.customers)
+    among_few = (_FEW_CUSTOMERS / count) ** 2
+    has_choice = len(network.count) > 1 or len(sites.depots) > 1
+    has_fixed_costs = any(vehicle.fixed_cost for vehicle in instance.fleet)
+    rates = sisr.Rates(
+        mean_removed=10.0,
+        longest_string=10.0,
+        neighbours=min(sites.neighbours.shape[1], P.get("nb", 60)) if count > P.get("nbn", 300) else 0,
+        unserved_seed=0.5,
+        tail_exchange=0.1,
+        reversal=0.1 if network.has_windows else 0.5,
+        route_removal=0.01 if has_fixed_costs else 0.002,
+        vehicle_change=0.05 if has_choice else 0.0,
+        new_route=max(0.02, 1 / count),
+        downsizing=0.5,
+        turn=0.8,
+        labelling=min(0.5, 0.1 + among_few),
+        thorough=min(0.5, 0.05 + among_few),
+        new_stops=min(0.5, 0.1 + among_few),
+    )
+    return rates._replace(**P.get("rates", {}))
