@@ -60,7 +60,7 @@ _DEMAND_WEIGHT = 0.5
 _FURTHER_GROWTH = 10
 # A round adds at most so many cuts, and one more for every few nodes.
 _CUTS_PER_ROUND = 50
-_NODES_PER_CUT = 5
+_CUTS_PER_NODE = 0.2
 
 
 class EdgeProgram:
@@ -230,12 +230,12 @@ def _has_tailed_off(objectives: list[float]) -> bool:
 def reduced_costs(cost: Floats, node_duals: Floats, sets: Flags, cut_duals: Floats) -> Floats:
     """Each edge's cost, less the duals of its two ends and of the cuts that it crosses."""
     reduced = cost - node_duals[:, None] - node_duals
-    _subtract_cuts(reduced, sets, cut_duals)
+    subtract_cuts(reduced, sets, cut_duals)
     return reduced
 
 
 @kernel
-def _subtract_cuts(reduced: Floats, sets: Flags, duals: Floats) -> None:
+def subtract_cuts(reduced: Floats, sets: Flags, duals: Floats) -> None:
     """Charge each end of an edge for the sets that hold it, and refund the sets that hold both.
 
     That takes the square of each set's size, where testing every edge would take n² for each.
@@ -261,11 +261,18 @@ def _subtract_cuts(reduced: Floats, sets: Flags, duals: Floats) -> None:
 
 
 def separate_capacity_cuts(
-    usage: sparse.csr_array, demand: Floats, capacity: float, rng: np.random.Generator
+    usage: sparse.csr_array,
+    demand: Floats,
+    capacity: float,
+    rng: np.random.Generator,
+    min_violation: float = _MIN_VIOLATION,
+    largest: int = MOST_NODES,
+    cuts_per_node: float = _CUTS_PER_NODE,
 ) -> tuple[Flags, Floats]:
     """Violated rounded capacity inequalities, the worst first: their sets and right-hand sides.
 
-    The search is greedy, so it may miss some. A node of negative demand is in no set.
+    The search is greedy, so it may miss some. A node of negative demand is in no set, and no set
+    has more than `largest` nodes.
     """
     n = len(demand)
     support = (usage + usage.T).tocsr()
@@ -276,13 +283,13 @@ def separate_capacity_cuts(
         noise = rng.random(n) * (_NOISE if attempt else _TIE_BREAKING_NOISE)
         demand_weight = _DEMAND_WEIGHT if attempt % 2 else 0.0
         sets, right_hand_sides, violations = _grow_sets(
-            starts, neighbours, support.data, demand / capacity, noise, demand_weight
+            starts, neighbours, support.data, demand / capacity, noise, demand_weight, largest
         )
-        violated = np.flatnonzero(violations > _MIN_VIOLATION)
+        violated = np.flatnonzero(violations > min_violation)
         if len(violated):
             worst_first = violated[np.argsort(-violations[violated], kind="stable")]
             distinct = {sets[row].tobytes(): row for row in worst_first}
-            chosen = list(distinct.values())[: _CUTS_PER_ROUND + n // _NODES_PER_CUT]
+            chosen = list(distinct.values())[: _CUTS_PER_ROUND + int(n * cuts_per_node)]
             return sets[chosen], right_hand_sides[chosen]
     return sets[:0], right_hand_sides[:0]
 
@@ -295,6 +302,7 @@ def _grow_sets(
     vehicle_share: Floats,
     noise: Floats,
     demand_weight: float,
+    largest: int,
 ) -> tuple[Flags, Floats, Floats]:
     """Grow a set from each seed node, always by the node that is most strongly joined to it.
 
@@ -319,6 +327,8 @@ def _grow_sets(
         size = best_size = 0
         crossing = load = 0.0
         while frontier_size and (best_size == 0 or size < 2 * best_size + _FURTHER_GROWTH):
+            if size == largest:
+                break
             best_place = 0
             best_score = -1.0
             for place in range(frontier_size):

@@ -1,8 +1,9 @@
 """Set partitioning over given routes. In `auto` it recombines those that the annealing has seen.
 
-    min  Σ length[r] y[r],  y ∈ {0,1}
+    min  Σ cost[r] y[r] + Σ opening_cost[d] z[d],  y and z ∈ {0,1}
     Σ_{r serves k} y[r] = 1           for each customer k
-    Σ y[r] ≤ max_vehicles             and likewise the stops, and each depot's vehicles and load
+    Σ y[r] ≤ max_vehicles             and likewise the stops, the types, and each depot's limits
+    Σ_{r from d serves k} y[r] ≤ z[d]     where opening d has a cost
 
 Every route is feasible by itself, so every solution is a plan. The model's bound is valid for the
 instance only if the routes are *complete*: if some optimal plan consists of them.
@@ -11,14 +12,17 @@ Balinski and Quandt (1964), On an integer program for a delivery problem, Operat
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from matheur.core.arrays import Flags, Floats
 from matheur.core.run import Run
-from matheur.heuristics.emdvrp.annealing import ruin_and_recreate
+from matheur.heuristics.emdvrp.search import search_routes
+from matheur.instances.emdvrp.checker import types_of
 from matheur.heuristics.emdvrp.pool import RoutePool
 from matheur.heuristics.emdvrp.workspace import Workspace, search_data
 from matheur.instances.emdvrp.data import ElectricVRP
@@ -29,8 +33,13 @@ from matheur.mip.matrix import Matrix
 from matheur.mip.numerics.duals import dual_bound
 from matheur.mip.numerics.sums import EPSILON
 
-# From depot to depot, with its stations.
-Route = list[int]
+
+class Route(NamedTuple):
+    """From depot to depot, with its stations; and its type of vehicle."""
+
+    nodes: Sequence[int]
+    kind: int = 0
+
 
 # The most routes from the pools that go into the LP, and from there into the integer programme.
 _MOST_ROUTES = 6000
@@ -48,12 +57,12 @@ _RESCALING = 1e-3
 def anneal_and_partition(instance: ElectricVRP, run: Run) -> None:
     """The primal side of `auto`. It shares out time, so without a clock it only anneals."""
     if not run.timed or run.repeatable:
-        ruin_and_recreate(instance, run)
+        search_routes(instance, run)
         return
     pools: list[RoutePool] = []
     while not run.stopped:
         seconds = max(_LEAST_ANNEALING_SECONDS, _ANNEALING_SHARE * run.remaining)
-        ruin_and_recreate(instance, run.part(seconds=seconds), pools)
+        search_routes(instance, run.part(seconds=seconds), pools)
         if run.solution is not None and run.remaining > _LEAST_PARTITIONING_SECONDS:
             routes = _pooled_routes(instance, pools, run)
             partition(instance, routes, run.part(seconds=_PARTITIONING_SHARE * run.remaining))
@@ -78,24 +87,40 @@ def _pooled_routes(instance: ElectricVRP, pools: list[RoutePool], run: Run) -> l
     by_key = {}
     for _, number, slot in ranked[:_MOST_ROUTES]:
         pool = pools[number]
-        by_key[pool.keys[slot]] = pool.nodes[slot, : pool.size[slot] + 2]
+        by_key[pool.keys[slot]] = pool.nodes[slot, : pool.size[slot] + 2], pool.kind[slot]
+    if instance.is_rich:
+        return [Route(nodes.tolist(), int(kind)) for nodes, kind in by_key.values()]
     space = Workspace(search_data(instance), run.rng)
-    return [space.with_stops(nodes, 0.0) for nodes in by_key.values() if not run.stopped]
+    return [Route(space.with_stops(nodes, 0.0)) for nodes, _ in by_key.values() if not run.stopped]
 
 
 def _partition_once(instance: ElectricVRP, others: list[Route], run: Run, complete: bool) -> None:
     incumbent = run.objective or 0.0
-    own = [list(route) for route in run.solution.routes if len(route) > 2]
-    routes = own + [route for route in others if _length(instance, route) <= incumbent]
-    start = np.zeros(len(routes))
-    start[: len(own)] = 1
-    matrix = _partitioning_model(instance, routes)
+    plan = run.solution
+    own = map(Route, plan.routes, types_of(instance, plan))
+    routes = [route for route in own if len(route.nodes) > 2]
+    num_own = len(routes)
+    if run.first is not None:
+        instance = replace(instance, max_vehicles=run.first)
+    opening_cost = {depot.node: depot.opening_cost for depot in instance.depots}
+    routes += [
+        route
+        for route in others
+        if _cost(instance, route) + opening_cost[route.nodes[0]] <= incumbent * (1 + SOLVER_MARGIN)
+    ]
+    depots = sorted({route.nodes[0] for route in routes if opening_cost[route.nodes[0]]})
+    start = np.zeros(len(routes) + len(depots))
+    start[:num_own] = 1
+    start[len(routes) :] = np.isin(depots, [route.nodes[0] for route in routes[:num_own]])
+    matrix = _with_openings(instance, _partitioning_model(instance, routes), routes, depots)
     unfixed = _unfixed_routes(matrix, incumbent, None if complete else _MOST_INTEGER_ROUTES, run)
+    unfixed[len(routes) :] = True
     matrix = replace(matrix, upper=np.maximum(start, unfixed))
 
     def offer(values: Floats) -> None:
         if not _overloading_routes(instance, routes, values):
-            run.offer(plan_with_charges(instance, [routes[r] for r in _chosen(values)]))
+            nodes, kinds = zip(*(routes[r] for r in _chosen(routes, values)), strict=True)
+            run.offer(plan_with_charges(instance, nodes, kinds))
 
     def offer_bound(bound: float) -> None:
         # The routes that were left out are only in plans that cost more than the incumbent did.
@@ -111,25 +136,27 @@ def _partition_once(instance: ElectricVRP, others: list[Route], run: Run, comple
         if not cover:
             return
         # The depots' rows have a margin. A cover inequality cuts off what that let through.
-        row = np.zeros(len(routes))
+        row = np.zeros(matrix.num_cols)
         row[cover] = 1
         matrix = matrix.with_rows(row, -math.inf, len(cover) - 1)
 
 
-def _chosen(values: Floats) -> list[int]:
-    return np.flatnonzero(values > 0.5).tolist()
+def _chosen(routes: list[Route], values: Floats) -> list[int]:
+    return np.flatnonzero(values[: len(routes)] > 0.5).tolist()
 
 
-def _length(instance: ElectricVRP, route: Route) -> float:
-    return instance.legs[route[:-1], route[1:]].sum()
+def _cost(instance: ElectricVRP, route: Route) -> float:
+    vehicle = instance.fleet[route.kind]
+    length = instance.legs[route.nodes[:-1], route.nodes[1:]].sum()
+    return vehicle.fixed_cost + vehicle.distance_cost * length
 
 
 def _overloading_routes(instance: ElectricVRP, routes: list[Route], values: Floats) -> list[int]:
     """The chosen routes of a depot that cannot supply them, if there is one."""
     demand = instance.at_nodes("demand")
     for depot, capacity in accepted_limits(instance).depot_capacity.items():
-        sent = [r for r in _chosen(values) if routes[r][0] == depot]
-        if math.fsum(demand[node] for r in sent for node in routes[r]) > capacity:
+        sent = [r for r in _chosen(routes, values) if routes[r].nodes[0] == depot]
+        if math.fsum(demand[node] for r in sent for node in routes[r].nodes) > capacity:
             return sent
     return []
 
@@ -155,12 +182,10 @@ def _unfixed_routes(matrix: Matrix, incumbent: float, most: int | None, run: Run
 
 def _partitioning_model(instance: ElectricVRP, routes: list[Route]) -> Matrix:
     count = len(routes)
-    nodes = np.concatenate([route[1:-1] for route in routes])
-    owners = np.repeat(np.arange(count), [len(route) - 2 for route in routes])
-    visits = sparse.csr_array((np.ones(len(nodes)), (nodes, owners)), shape=(instance.n, count))
+    visits = _visits(instance, routes)
     once = np.ones(len(instance.customers))
     matrix = Matrix(
-        cost=np.array([_length(instance, route) for route in routes]),
+        cost=np.array([_cost(instance, route) for route in routes]),
         lower=np.zeros(count),
         upper=np.full(count, math.inf),
         integer=np.ones(count, dtype=bool),
@@ -169,11 +194,13 @@ def _partitioning_model(instance: ElectricVRP, routes: list[Route]) -> Matrix:
         row_upper=once,
     )
 
-    depot_of = np.array([route[0] for route in routes])
+    depot_of = np.array([route.nodes[0] for route in routes])
     stops = np.isin(np.arange(instance.n), instance.stations) @ visits
     counted = [(np.ones(count), instance.max_vehicles), (stops, instance.max_stops)]
     for depot in instance.depots:
         counted.append((np.where(depot_of == depot.node, 1.0, 0.0), depot.vehicles))
+    for kind, vehicle in enumerate(instance.fleet):
+        counted.append((np.array([float(route.kind == kind) for route in routes]), vehicle.count))
     for row, most in counted:
         if most is not None and most < row.sum():
             matrix = matrix.with_rows(row, -math.inf, most)
@@ -185,3 +212,34 @@ def _partitioning_model(instance: ElectricVRP, routes: list[Route]) -> Matrix:
             row = np.where((depot_of == depot.node) & (shares >= SOLVER_MARGIN), shares, 0.0)
             matrix = matrix.with_rows(row, -math.inf, 1 + SOLVER_MARGIN)
     return matrix
+
+
+def _with_openings(
+    instance: ElectricVRP, matrix: Matrix, routes: list[Route], depots: list[int]
+) -> Matrix:
+    """The model with a last column z for each of these depots."""
+    if not depots:
+        return matrix
+    opening_cost = {depot.node: depot.opening_cost for depot in instance.depots}
+    visits = _visits(instance, routes)[instance.customer_nodes]
+    depot_of = np.array([route.nodes[0] for route in routes])
+    served = sparse.vstack([visits * (depot_of == depot) for depot in depots])
+    opened = sparse.kron(sparse.eye_array(len(depots)), -np.ones((visits.shape[0], 1)))
+    ones = np.ones(len(depots))
+    return Matrix(
+        cost=np.append(matrix.cost, [opening_cost[depot] for depot in depots]),
+        lower=np.append(matrix.lower, 0 * ones),
+        upper=np.append(matrix.upper, ones),
+        integer=np.append(matrix.integer, ones > 0),
+        rows=sparse.block_array([[matrix.rows, None], [served, opened]], format="csr"),
+        row_lower=np.append(matrix.row_lower, np.full(served.shape[0], -math.inf)),
+        row_upper=np.append(matrix.row_upper, np.zeros(served.shape[0])),
+    )
+
+
+def _visits(instance: ElectricVRP, routes: list[Route]) -> sparse.csr_array:
+    """By node and route."""
+    nodes = np.concatenate([route.nodes[1:-1] for route in routes])
+    owners = np.repeat(np.arange(len(routes)), [len(route.nodes) - 2 for route in routes])
+    shape = (instance.n, len(routes))
+    return sparse.csr_array((np.ones(len(nodes)), (nodes, owners)), shape=shape)

@@ -76,11 +76,11 @@ def solve_by_subsets(instance: ElectricVRP, run: Run) -> None:
         found = best_routes(instance, finder, depot.node, run)
         if found is None:
             return
-        routes += found
+        routes += map(Route, found)
     partition(instance, routes, run, complete=True)
 
 
-def best_routes(instance: ElectricVRP, finder: Links, depot: int, run: Run) -> list[Route] | None:
+def best_routes(instance: ElectricVRP, finder: Links, depot: int, run: Run) -> list[list[int]] | None:
     """A depot's shortest route for each set of customers; None if time or memory runs out."""
     n = len(instance.customers)
     graph, links = _graph_of(instance, finder, depot)

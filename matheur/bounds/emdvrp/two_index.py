@@ -2,23 +2,21 @@
 
 The relaxation keeps the vehicles' capacity and each depot's number of vehicles. It drops the
 durations, the depots' capacities, the limits on the whole plan, and all of the battery but the
-detours that two adjacent customers force. Leaving the stations out of a feasible plan gives one
+detours that two adjacent customers force. It drops the windows, and has one type of vehicle with
+the largest capacity and the least costs of any. Leaving the stations out of a feasible plan gives one
 of its solutions, at no higher cost, so its bounds are valid.
 """
 
 import numpy as np
-from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 from matheur.bounds.edges import EdgeProgram
+from matheur.bounds.emdvrp.ways import least_distances
 from matheur.core.arrays import Floats, Ints
 from matheur.core.run import Run
 from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
-from matheur.instances.emdvrp.tolerances import proof_limits
+from matheur.instances.emdvrp.fewest import fewest_vehicles, least_opening_cost
+from matheur.instances.emdvrp.tolerances import proof_limits, stated_limits
 from matheur.instances.geometry import nearest
-
-# On a plane, ways through stations only strengthen the bound. They are skipped beyond this many
-# pairs of nodes times stations.
-_MOST_STATION_WORK = 1e8
 
 
 def quick_bound(instance: ElectricVRP) -> float:
@@ -31,11 +29,19 @@ def quick_bound(instance: ElectricVRP) -> float:
     legs = instance.legs
     customers = instance.customer_nodes
     bound = legs[customers, nearest(legs, 1)[customers, 0]].sum()
-    if instance.distance is None and instance.capacity:
+    if instance.distance is None:
         depot_distance = legs[instance.depot_nodes].min(axis=0)
         carried = (instance.at_nodes("demand") * depot_distance).sum()
         bound = max(bound, 2 * carried / proof_limits(instance).capacity)
-    return float(bound)
+    rate, fixed_cost = least_costs(instance)
+    fixed = fixed_cost * fewest_vehicles(instance) + least_opening_cost(instance)
+    return float(rate * bound + fixed)
+
+
+def least_costs(instance: ElectricVRP) -> tuple[float, float]:
+    """The least that any type pays for a unit of distance, and for a route."""
+    fleet = instance.fleet
+    return min(one.distance_cost for one in fleet), min(one.fixed_cost for one in fleet)
 
 
 class CvrpRelaxation:
@@ -48,24 +54,30 @@ class CvrpRelaxation:
         num_customers = len(instance.customers)
         self.num_depots = len(instance.depots)
         nodes = np.append(instance.depot_nodes, instance.customer_nodes)
-        self.cost = _least_costs(instance, nodes, run)
+        rate, fixed_cost = least_costs(instance)
+        self.cost = least_distances(instance, nodes, run)
+        np.multiply(self.cost, rate, out=self.cost, where=np.isfinite(self.cost))
+        self.cost[: self.num_depots] += fixed_cost / 2
+        self.cost[:, : self.num_depots] += fixed_cost / 2
+        # What every plan pays beside its arcs.
+        self.offset = least_opening_cost(instance)
         self.cost[: self.num_depots, : self.num_depots] = np.inf
 
         demands = instance.at_nodes("demand")[instance.customer_nodes]
         total = float(demands.sum()) or 1.0
         # A negative demand keeps a node out of the cuts' sets.
         self.demand = np.append(np.full(self.num_depots, -1.0), demands)
-        self.capacity = min(instance.capacity or total, total)
+        self.capacity = min(stated_limits(instance).capacity, total)
         # The capacity with the checker's tolerance. Proofs rest on this one.
         self.most_load = total
-        if instance.capacity:
+        if stated_limits(instance).capacity < np.inf:
             self.most_load = min(proof_limits(instance).capacity, 2 * total)
 
         fleets = [num_customers if d.vehicles is None else d.vehicles for d in instance.depots]
         self.vehicles = np.minimum(fleets, num_customers)
         self.routes = self._renumbered(run.solution, nodes)
         # Costs go to the solver in this unit, so that they are near 1.
-        self.unit = (run.objective or 0.0) / num_customers or 1.0
+        self.unit = max(0.0, (run.objective or 0.0) - self.offset) / num_customers or 1.0
 
     def degree_limits(self) -> tuple[Floats, Floats]:
         """The least and the most edges at each node."""
@@ -99,47 +111,7 @@ def capacity_cut_bound(
     heads = np.concatenate([route[1:] for route in relaxation.routes])
     edges.start(tails, heads)
     for bound in edges.rounds(relaxation.demand, relaxation.most_load, run):
-        run.offer_bound(bound)
+        run.offer_bound(bound + relaxation.offset)
         if run.elapsed > end:
             break
     return edges if edges.solve(run) else None
-
-
-def _least_costs(instance: ElectricVRP, nodes: Ints, run: Run) -> Floats:
-    """For each pair of nodes, the least that a route can drive from one to the other."""
-    direct = instance.legs[np.ix_(nodes, nodes)]
-    on_a_plane = instance.distance is None
-    if not instance.stations:
-        return direct
-    if on_a_plane and direct.size * len(instance.stations) > _MOST_STATION_WORK:
-        return direct
-    reach = proof_limits(instance).reach
-    by_stations = _ways_by_stations(instance, nodes, reach, run)
-    if by_stations is None:
-        return np.zeros(direct.shape)
-    if not on_a_plane:
-        return np.minimum(direct, by_stations)
-
-    charging_points = np.array([*instance.depot_nodes, *instance.stations])
-    reserve = instance.legs[np.ix_(nodes, charging_points)].min(axis=1)
-    must_stop = reserve[:, None] + direct + reserve > reach
-    # Rounding must not make the costs asymmetric.
-    by_stations = np.minimum(by_stations, by_stations.T)
-    return np.where(must_stop, np.maximum(direct, by_stations), direct)
-
-
-def _ways_by_stations(instance: ElectricVRP, nodes: Ints, reach: float, run: Run) -> Floats | None:
-    """The shortest way through a chain of stations for each pair; None if the run stops first."""
-    stations = np.array(instance.stations)
-    among = instance.legs[np.ix_(stations, stations)]
-    in_range = np.where(among <= reach, among, np.inf)
-    chains = shortest_path(csgraph_from_dense(in_range, null_value=np.inf))
-    to = instance.legs[np.ix_(nodes, stations)]
-    back = instance.legs[np.ix_(stations, nodes)]
-    ways = np.full((len(nodes), len(nodes)), np.inf)
-    for last in range(len(stations)):
-        if run.stopped:
-            return None
-        to_last = (to + chains[:, last]).min(axis=1)
-        np.minimum(ways, to_last[:, None] + back[last], out=ways)
-    return ways

@@ -33,7 +33,7 @@ import numpy as np
 from matheur.core.arrays import Floats, Ints
 from matheur.instances.emdvrp.data import ElectricVRP, VehicleType
 from matheur.instances.emdvrp.tolerances import Limits
-from matheur.search.kernels import HUGE, kernel_helper, kernel_inline
+from matheur.search.kernels import HUGE, kernel_inline, kernel_no_alloc
 
 FORWARD, BACKWARD = range(2)
 # A limit that the instance lacks. A segment that breaks a limit has the time HUGE, far beyond it.
@@ -220,7 +220,7 @@ def dominates(one: Segment, other: Segment, vehicle: Vehicle) -> bool:
     return one.time_after <= other.time_after and one.latest >= other.latest
 
 
-@kernel_helper
+@kernel_no_alloc
 def can_drive(
     hours: Hours, times: Floats, legs: Floats, nodes: Ints, size: int, vehicle: Vehicle
 ) -> bool:

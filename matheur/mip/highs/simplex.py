@@ -72,6 +72,10 @@ class Simplex:
     def drop_columns(self, columns: Ints) -> None:
         ensure(self._highs.deleteCols(len(columns), columns.astype(np.int32)), "drop columns")
 
+    def change_costs(self, columns: Ints, cost: Floats) -> None:
+        status = self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
+        ensure(status, "change costs")
+
     def reduced_costs(self) -> Floats:
         return np.array(self._highs.getSolution().col_dual)
 

@@ -2,8 +2,8 @@
 
 A link with stops dominates another between the same nodes if it is no worse in anything that the
 rest of a plan can feel: its length; its first and last leg, which share a battery with the links
-before and after; the distance up to its last stop, where full recharges take time; and its number
-of stops, where those are limited. Some optimum uses non-dominated links only.
+before and after; the distance up to its last stop, where full recharges take time; its travel time,
+where that is given apart; and its number of stops, where those are limited. Some optimum uses non-dominated links only.
 """
 
 import itertools
@@ -13,20 +13,21 @@ from typing import NamedTuple
 import numpy as np
 
 from matheur.core.arrays import Floats, Ints
-from matheur.instances.emdvrp.data import ElectricVRP
+from matheur.instances.emdvrp.data import ElectricVRP, VehicleType
 from matheur.instances.emdvrp.tolerances import DOMINANCE_TIE, proof_limits
 from matheur.models.formulation import Model, Variable
 
 
 class Chain(NamedTuple):
-    """Stations that are visited one after another, and the distance from the first to the last."""
+    """Stations that are visited one after another, and the way from the first to the last."""
 
     stops: tuple[int, ...]
     length: float
+    time: float = 0.0  # Only where it is given apart from the distance.
 
 
 class Link(NamedTuple):
-    """A way from `tail` to `head` by the stations `stops`.
+    """A way from `tail` to `head` by the stations `stops`, for the vehicle type `kind`.
 
     `first` is the distance up to the first stop, and `last` that from the last. Without stops,
     both are `length`.
@@ -38,6 +39,7 @@ class Link(NamedTuple):
     length: float
     first: float
     last: float
+    kind: int = 0
 
     @property
     def ends(self) -> tuple[int, int]:
@@ -49,33 +51,40 @@ class Link(NamedTuple):
 
 
 class Links:
-    """The links over the given chains; by default, over all that an optimum may need."""
+    """A type's links over the given chains; by default, over all that an optimum may need."""
 
-    def __init__(self, instance: ElectricVRP, chains: list[Chain] | None = None) -> None:
+    def __init__(
+        self, instance: ElectricVRP, chains: list[Chain] | None = None, kind: int = 0
+    ) -> None:
         self.instance = instance
-        self.limits = proof_limits(instance)
+        self.kind = kind
+        vehicle = instance.fleet[kind]
+        self.limits = proof_limits(instance, vehicle)
         self.reach = self.limits.reach
         self.reserve = reserves(instance)
         # Only then does a route's duration depend on where its last stop is.
+        is_timed = vehicle.max_duration or instance.has_windows
         self.last_stop_matters = bool(
-            instance.max_duration and instance.charge_time and instance.recharge == "full"
+            is_timed and vehicle.charge_time and instance.recharge == "full"
         )
         if chains is None:
-            stations = instance.stations if _stops_can_pay(instance) else ()
-            chains = list(shortest_chains(instance, stations))
+            stations = instance.stations if _stops_can_pay(instance, vehicle) else ()
+            chains = list(shortest_chains(instance, stations, self.reach))
         self.chains = chains
         self._legs = instance.legs
         self._first_stops = np.array([chain.stops[0] for chain in chains], dtype=np.int64)
         self._last_stops = np.array([chain.stops[-1] for chain in chains], dtype=np.int64)
         self._stop_counts = np.array([len(chain.stops) for chain in chains], dtype=np.int64)
         self._lengths = np.array([chain.length for chain in chains])
+        self._times = np.array([chain.time for chain in chains])
 
     def between(self, tail: int, head: int) -> Iterator[Link]:
         """The direct link, and those by stations that no other dominates."""
         yield from self._direct(tail, head)
         for link in self.by_stations(tail, head):
             # Without a battery, a station is of use only as a short cut.
-            if self.reach < np.inf or link.length < self._legs[tail, head]:
+            is_shorter = link.length < self._legs[tail, head]
+            if self.reach < np.inf or is_shorter or self.instance.travel_time is not None:
                 yield link
 
     def by_stations(self, tail: int, head: int) -> Iterator[Link]:
@@ -87,6 +96,8 @@ class Links:
             criteria += [first, self._legs[self._last_stops, head]]
         if self.last_stop_matters:
             criteria.append(first + self._lengths)
+        if self.instance.travel_time is not None:
+            criteria.append(self._travel(tail, head, length))
         if self.instance.max_stops is not None:
             criteria.append(self._stop_counts)
         for chain in usable[_non_dominated(np.column_stack(criteria)[usable])].tolist():
@@ -102,7 +113,7 @@ class Links:
     def _direct(self, tail: int, head: int) -> Iterator[Link]:
         length = self._legs[tail, head]
         if self.reserve[tail] + length + self.reserve[head] <= self.reach:
-            yield Link(tail, head, (), length, length, length)
+            yield Link(tail, head, (), length, length, length, self.kind)
 
     def _usable(self, tail: int, head: int) -> tuple[Ints, Floats]:
         """The chains that a vehicle can take between two nodes, and each chain's link's length."""
@@ -111,16 +122,24 @@ class Links:
         length = first + self._lengths + last
         can_enter = self.reserve[tail] + first <= self.reach
         can_leave = last + self.reserve[head] <= self.reach
-        return np.flatnonzero(can_enter & can_leave & (length <= self.limits.duration)), length
+        is_in_time = self._travel(tail, head, length) <= self.limits.duration
+        return np.flatnonzero(can_enter & can_leave & is_in_time), length
+
+    def _travel(self, tail: int, head: int, length: Floats) -> Floats:
+        """The travel time by each chain."""
+        times = self.instance.travel_time
+        if times is None:
+            return length / self.instance.speed
+        return times[tail, self._first_stops] + self._times + times[self._last_stops, head]
 
     def _link(self, tail: int, head: int, chain: int, length: float) -> Link:
         stops = self.chains[chain].stops
         first = self._legs[tail, stops[0]]
         last = self._legs[stops[-1], head]
-        return Link(tail, head, stops, length, first, last)
+        return Link(tail, head, stops, length, first, last, self.kind)
 
 
-def links_of_route(instance: ElectricVRP, route: Sequence[int]) -> Iterator[Link]:
+def links_of_route(instance: ElectricVRP, route: Sequence[int], kind: int = 0) -> Iterator[Link]:
     """The links that a route takes; none if it serves no customer."""
     stations = set(instance.stations)
     customer_places = [place for place in range(1, len(route) - 1) if route[place] not in stations]
@@ -129,7 +148,7 @@ def links_of_route(instance: ElectricVRP, route: Sequence[int]) -> Iterator[Link
     for start, stop in itertools.pairwise([0, *customer_places, len(route) - 1]):
         legs = instance.legs[route[start:stop], route[start + 1 : stop + 1]]
         stops = tuple(route[start + 1 : stop])
-        yield Link(route[start], route[stop], stops, legs.sum(), legs[0], legs[-1])
+        yield Link(route[start], route[stop], stops, legs.sum(), legs[0], legs[-1], kind)
 
 
 def link_variables(model: Model) -> list[tuple[Link, Variable]]:
@@ -138,8 +157,8 @@ def link_variables(model: Model) -> list[tuple[Link, Variable]]:
 
 
 def distinct(links: Iterable[Link]) -> list[Link]:
-    """One link for each sequence of nodes, whose sums may differ by rounding."""
-    return list({link.nodes: link for link in links}.values())
+    """One link for each type and sequence of nodes, whose sums may differ by rounding."""
+    return list({(link.nodes, link.kind): link for link in links}.values())
 
 
 def reserves(instance: ElectricVRP) -> Floats:
@@ -156,35 +175,51 @@ def longest_stretch(instance: ElectricVRP) -> float:
 
 
 def shortest_chains(
-    instance: ElectricVRP, stations: Sequence[int], closed: tuple[int | None, ...] = ()
+    instance: ElectricVRP,
+    stations: Sequence[int],
+    reach: float,
+    closed: tuple[int | None, ...] = (),
 ) -> Iterator[Chain]:
     """The shortest chain from each station to each, by Bellman–Ford. None takes the leg `closed`.
 
-    If stops are limited, also the longer chains that have fewer stops.
+    Also the longer ones that are quicker, or that have fewer stops if those are limited.
     """
-    reach = proof_limits(instance).reach
     for start in stations:
-        best = {start: Chain((start,), 0.0)}
-        found = list(best.values())
-        frontier = found.copy()
+        frontier = [Chain((start,), 0.0)]
+        best = {start: frontier.copy()}
+        found = frontier.copy()
         while frontier:
-            reached = {}
-            for (stops, length), station in itertools.product(frontier, stations):
-                leg = instance.legs[stops[-1], station]
-                if leg > reach or (stops[-1], station) == closed:
+            reached = []
+            for chain, station in itertools.product(frontier, stations):
+                leg = (chain.stops[-1], station)
+                if instance.legs[leg] > reach or leg == closed:
                     continue
-                if station not in best or length + leg < best[station].length * DOMINANCE_TIE:
-                    best[station] = reached[station] = Chain((*stops, station), length + leg)
-            frontier = list(reached.values())
+                new = longer_chain(instance, chain, station)
+                rivals = best.setdefault(station, [])
+                if not any(_is_as_good(rival, new, DOMINANCE_TIE) for rival in rivals):
+                    rivals[:] = [*(one for one in rivals if not _is_as_good(new, one, 1.0)), new]
+                    reached.append(new)
+            frontier = [chain for chain in reached if chain in best[chain.stops[-1]]]
             found += frontier
-        yield from best.values() if instance.max_stops is None else found
+        yield from itertools.chain(*best.values()) if instance.max_stops is None else found
 
 
-def _stops_can_pay(instance: ElectricVRP) -> bool:
+def longer_chain(instance: ElectricVRP, chain: Chain, station: int) -> Chain:
+    leg = (chain.stops[-1], station)
+    time = 0.0 if instance.travel_time is None else instance.travel_time[leg]
+    return Chain((*chain.stops, station), chain.length + instance.legs[leg], chain.time + time)
+
+
+def _is_as_good(chain: Chain, other: Chain, tie: float) -> bool:
+    return chain.length * tie <= other.length and chain.time * tie <= other.time
+
+
+def _stops_can_pay(instance: ElectricVRP, vehicle: VehicleType) -> bool:
     """On a plane a stop is no short cut, so it is of use only if a route can empty the battery."""
     if instance.max_stops == 0 or not instance.stations:
         return False
-    return instance.distance is not None or instance.range < longest_stretch(instance)
+    has_matrix = instance.distance is not None or instance.travel_time is not None
+    return has_matrix or vehicle.range < longest_stretch(instance)
 
 
 def _non_dominated(criteria: Floats) -> list[int]:

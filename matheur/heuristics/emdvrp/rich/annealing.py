@@ -20,25 +20,26 @@ when nothing is.
 
 import math
 from functools import partial
-
-import numpy as np
+from typing import NamedTuple
 
 from matheur.core.run import Run
 from matheur.heuristics.emdvrp.pool import RoutePool, new_pool
 from matheur.heuristics.emdvrp.rich.depots import race_depots
+from matheur.heuristics.emdvrp.rich.population import evolve
 from matheur.heuristics.emdvrp.rich.search import Search, SearchData, search_data, P
 from matheur.instances.emdvrp.data import ElectricVRP
 from matheur.instances.emdvrp.fewest import fewest_vehicles
 from matheur.instances.rules.data import Rows
-from matheur.search.annealing import anneal
+from matheur.search.annealing import anneal, cooling
 
-# The longest cooling is customers² / this many calls of `advance`.
-_COOLING_DIVISOR = 30
+# A population takes the place of one long cooling from so many calls of `advance` for a customer.
+_POPULATION_BUDGET = 4
+# The speed is measured on a cooling of this length.
+_TRIAL_LENGTH = 3
+_MOST_BUDGET = 1e9
 # The shares of the run that dropping routes and choosing depots may take.
 _FLEET_SHARE = 0.5
 _DEPOT_SHARE = 0.35
-# After this many coolings in a row without a better plan, every second starts from a random plan.
-_STALLED_COOLINGS = 2
 
 
 def search_rich(
@@ -61,8 +62,22 @@ def _search(data: SearchData, pools: list[RoutePool] | None, rules: Rows | None,
             _drop_routes(search, _share_of(run, P.get("fleet", _FLEET_SHARE)))
         if len(instance.depots) > 1 and data.network.opening_cost.any():
             race_depots(search, _share_of(run, P.get("race", _DEPOT_SHARE)))
-        longest = len(instance.customers) ** 2 / P.get("div", _COOLING_DIVISOR)
-        anneal(_Annealer(search, run), run, longest)
+        budget = _budget(search, run)
+        if budget > P.get("popfrom", _POPULATION_BUDGET) * len(instance.customers):
+            evolve(search, run, budget)
+        else:
+            anneal(_Annealer(search), run)
+
+
+def _budget(search: Search, run: Run) -> float:
+    """How many calls of `advance` the run has left."""
+    if run.iterations is not None:
+        return run.iterations
+    started = run.elapsed
+    for progress in cooling(_TRIAL_LENGTH):
+        if not run.stopped:
+            search.advance(progress)
+    return min(_MOST_BUDGET, run.remaining * _TRIAL_LENGTH / max(1e-6, run.elapsed - started))
 
 
 def _share_of(run: Run, share: float) -> Run:
@@ -85,31 +100,20 @@ def _drop_routes(search: Search, run: Run) -> None:
         while not search.has_plan:
             if not run.continues():
                 break
-            search.advance(P.get("fprog", 0.3))
+            search.advance(P.get("fprog", 0.1))
         if not search.has_plan:
             break
     search.allow_overloads(True)
     search.start()
 
 
-class _Annealer:
+class _Annealer(NamedTuple):
     """The search, as an `Annealer` for `search.annealing.anneal`."""
 
-    def __init__(self, search: Search, run: Run) -> None:
-        self._search = search
-        self._run = run
-        self._stalled_coolings = 0
-        self._last_cost = np.inf
+    search: Search
 
     def reheat(self) -> None:
-        """Go back to the best plan, or to a random one if the search seems walled in."""
-        search = self._search
-        cost = search.incumbent.cost
-        self._stalled_coolings = self._stalled_coolings + 1 if cost == self._last_cost else 0
-        self._last_cost = cost
-        search.start()
-        if self._stalled_coolings > P.get("stall", _STALLED_COOLINGS) and self._stalled_coolings % 2 == 1:
-            search.start_at_random()
+        self.search.start()
 
     def advance(self, progress: float) -> None:
-        self._search.advance(progress)
+        self.search.advance(progress)

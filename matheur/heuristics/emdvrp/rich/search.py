@@ -24,6 +24,7 @@ from matheur.heuristics.emdvrp.rich.state import (
 from matheur.heuristics.emdvrp.rich.stops import new_labels
 from matheur.heuristics.emdvrp.routes import new_routes
 from matheur.heuristics.emdvrp.rules import RouteRules, count_rules, route_rules
+from matheur.heuristics.emdvrp.segments import Vehicle, can_drive
 from matheur.heuristics.emdvrp.sites import Sites, sites_of
 from matheur.heuristics.emdvrp.undo import new_undo_log
 from matheur.instances.emdvrp.checker import types_of
@@ -53,8 +54,8 @@ _SPARE_STOPS = 100
 
 # A penalty rises by this factor if its limit was broken for more than this share of an `advance`,
 # and falls otherwise. It stays within these multiples of its first value.
-_PENALTY_STEP = 1.15
-_BROKEN_SHARE = 0.5
+_PENALTY_STEP = 1.07
+_BROKEN_SHARE = 0.35
 _LEAST_PENALTY = 1e-3
 _MOST_PENALTY = 1e9
 # One absence of a customer costs so many mean legs.
@@ -93,6 +94,8 @@ class Search:
         self.run = run
         self.incumbent = IncumbentBuffer(run, self._plan_of)
         self.has_plan = False
+        # The best plan since the last `load`, and its cost.
+        self.record: tuple[float, Ints | None] = HUGE, None
         count = len(self.sites.customers)
         stops = min((count + 1) * len(self.network.stations), count + _SPARE_STOPS)
         self.routes = new_routes(self.sites, new_rng(run.rng), spare=stops + count // 20 + 2)
@@ -131,13 +134,13 @@ class Search:
         plan = self.run.solution
         if plan is not None:
             pairs = zip(types_of(self.instance, plan), plan.routes, strict=True)
+            if self.instance.objective == "vehicles":
+                self.fleet.max_vehicles[0] = self.run.first
             self.load([(kind, route[:-1]) for kind, route in pairs])
             self.incumbent.cost = measure(self.sites, self.network, self.routes, self.fleet)[0]
             if len(self._unserved()):
                 self.incumbent.cost = np.inf
             self.has_plan = True
-            if self.instance.objective == "vehicles":
-                self.fleet.max_vehicles[0] = self.run.first
         self.complete()
 
     def start_at_random(self, opens_freely: bool = False) -> None:
@@ -148,6 +151,9 @@ class Search:
             self.network = network._replace(opening_cost=np.zeros(self.instance.n))
         self._insert(self.run.rng.permutation(self.sites.customers))
         self.network = network
+
+    def forget_record(self) -> None:
+        self.record = HUGE, None
 
     def open_only(self, depots: Sequence[int] | Ints) -> None:
         self.fleet.may_open[:] = False
@@ -164,13 +170,22 @@ class Search:
         self.routes.route_of[:] = -1
         self.routes.depot_load[:] = 0
         self.routes.num_routes[0] = 0
-        usable = [
-            (kind, np.array(nodes, np.int32))
-            for kind, nodes in routes
-            if len(nodes) < self.routes.nodes.shape[1] and self.sites.is_customer[nodes].any()
-        ]
-        for route, (kind, nodes) in enumerate(usable):
-            set_route(*arrays, route, nodes, len(nodes) - 1, kind)
+        self.forget_record()
+        network = self.network
+        route = 0
+        for kind, given in routes:
+            nodes = np.array(given, np.int32)
+            size = len(nodes) - 1
+            vehicle = Vehicle(*network.vehicles[kind])
+            if (
+                size + 2 <= self.routes.nodes.shape[1]
+                and route < self.fleet.max_vehicles[0]
+                and self.fleet.in_use[kind] < network.count[kind]
+                and self.routes.depot_routes[nodes[0]] < self.sites.vehicles[nodes[0]]
+                and can_drive(network.hours, network.times, self.sites.out, nodes, size, vehicle)
+            ):
+                set_route(*arrays, route, nodes, size, kind)
+                route += bool(self.routes.size[route])
         self.fleet.committed_type[:] = self.fleet.type_of
 
     def complete(self) -> None:
@@ -196,6 +211,8 @@ class Search:
         """Run a batch of SISR iterations at the temperature for `progress`."""
         count = len(self.sites.customers)
         hottest = P.get("hot", _HOTTEST) * min(1.0, _MOST_CUSTOMERS_AT_FULL_HEAT / count) ** 0.5
+        if self.instance.objective == "vehicles":
+            hottest *= P.get("tight", 5.0)
         temperature = self._leg_cost * Temperatures(hottest, P.get("cold", _COLDEST)).at(progress)
         iterations = min(_ITERATIONS_PER_CUSTOMER * count, _MOST_ITERATIONS)
         self._iterate(temperature, iterations)
@@ -249,7 +266,7 @@ class Search:
             penalties = penalties._replace(load=HUGE, depot_load=HUGE)
         rates = self._rates
         if not self._allows_overloads:
-            rates = rates._replace(**P.get("frates", {}))
+            rates = rates._replace(labelling=rates.labelling / 2, new_stops=rates.new_stops / 2)._replace(**P.get("frates", {}))
         has_choices = len(self.network.count) > 1 or len(self.network.stations) > 0
         leeway = self._leg_cost * (P.get("leeway", 3.0) if has_choices or len(self.sites.depots) > 1 else 0.0)
         if len(self.network.count) > 1:
@@ -270,12 +287,13 @@ class Search:
             self._pool,
             self._memory,
             batch,
-            -1.0 if is_blind else min(HUGE, self.incumbent.cost),
+            -1.0 if is_blind else self.record[0],
             self._rules,
         )
         if size := self._memory.counts[sisr.BEST_SIZE]:
             self.has_plan = True
-            self.incumbent.found(cost, self._memory.best[:size])
+            self.record = cost, self._memory.best[:size].copy()
+            self.incumbent.found(*self.record)
         statistics = self.run.statistics
         statistics["moves"] = statistics.get("moves", 0) + iterations
 
@@ -293,17 +311,18 @@ def _rates_for(data: SearchData) -> sisr.Rates:
     rates = sisr.Rates(
         mean_removed=10.0,
         longest_string=10.0,
-        neighbours=min(sites.neighbours.shape[1], P.get("nb", 60)) if count > P.get("nbn", 300) else 0,
+        neighbours=min(sites.neighbours.shape[1], P.get("nb", 30)) if count > P.get("nbn", 150) else 0,
         unserved_seed=0.5,
-        tail_exchange=0.1,
+        tail_exchange=0.25,
+        split=0.03,
         reversal=0.1 if network.has_windows else 0.5,
         route_removal=0.01 if has_fixed_costs else 0.002,
-        vehicle_change=0.05 if has_choice else 0.0,
+        vehicle_change=0.15 if len(network.count) > 1 else 0.03 * has_choice,
         new_route=max(0.02, 1 / count),
-        downsizing=0.5,
+        downsizing=0.25,
         turn=0.8,
-        labelling=min(0.5, 0.1 + among_few),
+        labelling=min(0.5, 0.02 + among_few),
         thorough=min(0.5, 0.05 + among_few),
-        new_stops=min(0.5, 0.1 + among_few),
+        new_stops=min(0.5, 0.04 + among_few),
     )
     return rates._replace(**P.get("rates", {}))

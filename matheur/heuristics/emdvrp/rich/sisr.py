@@ -31,6 +31,7 @@ from matheur.heuristics.emdvrp.rich.vehicles import (
     drop_idle_stops,
     renew_stops,
     repair,
+    split_route,
     swap_vehicles,
 )
 from matheur.heuristics.emdvrp.routes import LENGTH, LOAD, Routes, vehicles_in_use
@@ -63,6 +64,7 @@ class Rates(NamedTuple):
     tail_exchange: float
     reversal: float  # Of the tail exchanges.
     route_removal: float
+    split: float
     vehicle_change: float
     new_route: float
     downsizing: float  # The ruined routes drop what they no longer need: stops, or a large vehicle.
@@ -245,6 +247,9 @@ def _ruin(
             choose_vehicle(sites, network, routes, fleet, log, batch.penalties, route, False)
     if routes.size[first] > 0 and uniform(rng) < rates.vehicle_change:
         change_vehicle(sites, network, routes, fleet, log, first)
+        needs_repair = True
+    if uniform(rng) < rates.split:
+        split_route(sites, network, routes, fleet, log, first)
         needs_repair = True
     for entry in range(log.num_touched[0] if needs_repair else 0):
         route = log.touched[entry]

@@ -17,7 +17,7 @@ from matheur.heuristics.emdvrp.rich.state import (
     set_type,
 )
 from matheur.heuristics.emdvrp.rich.stops import Labels, best_stops
-from matheur.heuristics.emdvrp.routes import LENGTH, LOAD, Routes
+from matheur.heuristics.emdvrp.routes import LENGTH, LOAD, Routes, append_nodes, empty_route, vehicles_in_use
 from matheur.heuristics.emdvrp.ruin import remove_span
 from matheur.heuristics.emdvrp.segments import (
     BACKWARD,
@@ -178,6 +178,31 @@ def change_vehicle(
         set_route(sites, routes, fleet, other, log.scratch[0], routes.size[other], own)
     _turn(routes, log, route, depot, routes.size[route])
     set_route(sites, routes, fleet, route, log.scratch[0], routes.size[route], kind)
+
+
+@kernel_helper
+def split_route(
+    sites: Sites, network: Network, routes: Routes, fleet: Fleet, log: UndoLog, route: int
+) -> None:
+    """Give the end of a touched route to a free vehicle. Both then need `repair`."""
+    nodes, size = routes.nodes[route], routes.size[route]
+    depot = nodes[0]
+    kind = random_index(routes.rng, len(network.count))
+    if (
+        size < 2
+        or vehicles_in_use(sites, routes) >= fleet.max_vehicles[0]
+        or routes.depot_routes[depot] >= sites.vehicles[depot]
+        or not is_available(network, fleet, kind, depot)
+    ):
+        return
+    kept = 1 + random_index(routes.rng, size - 1)
+    tail = log.scratch[0]
+    tail[0] = depot
+    append_nodes(tail, 0, nodes, kept + 1, size + 1)
+    other = empty_route(sites, routes)
+    touch(routes, log, other)
+    set_route(sites, routes, fleet, other, tail, size - kept, kind)
+    set_route(sites, routes, fleet, route, nodes, kept, fleet.type_of[route])
 
 
 @kernel_helper

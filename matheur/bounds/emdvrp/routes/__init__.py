@@ -1,0 +1,1 @@
+"""The bound by column generation over ng-routes, with cuts and enumeration."""

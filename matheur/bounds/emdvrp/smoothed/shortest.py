@@ -1,0 +1,124 @@
+"""The cheapest q-routes over all arcs, by dynamic programming. This is what proves the bound.
+
+Each state keeps its two cheapest paths with different predecessors, so that one of them does not
+come from the next customer. A state stands for all paths *up to* its level, so costs fall with the
+level. Predecessors are taken in blocks of neighbours, and most blocks are ruled out as a whole by
+their cheapest state and their cheapest arc.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from matheur.bounds.emdvrp.smoothed.levels import Levels
+from matheur.core.arrays import Floats, Ints
+from matheur.core.run import Run
+from matheur.search.kernels import HUGE, kernel_no_alloc, slices
+
+_BLOCK = 24
+_DEPOT = -1
+
+
+class Costs(NamedTuple):
+    """Reduced costs: by head and tail between customers, from the depot, and to it."""
+
+    entering: Floats
+    first: Floats
+    last: Floats
+
+
+class _Paths(NamedTuple):
+    cost: Floats  # By level, rank and customer.
+    predecessor: Ints
+    block_cost: Floats  # By level and block: the cheapest state.
+    block_arc: Floats  # By head and block: the cheapest arc.
+    block_travel: Ints  # Likewise, the fewest levels.
+
+
+class CheapestRoutes:
+    """`costs[l, j]` is the least that a route costs which ends at j, at a level up to l."""
+
+    def __init__(self, levels: Levels, costs: Costs, run: Run) -> None:
+        count = len(levels.weight)
+        height = int(levels.highest.max()) + 1
+        starts = np.arange(0, count, _BLOCK)
+        block_travel = np.zeros((count, len(starts)), np.int32)
+        if levels.travel.size:
+            block_travel = np.minimum.reduceat(levels.travel, starts, axis=1)
+        self._levels = levels
+        self._paths = _Paths(
+            cost=np.empty((height, 2, count)),
+            predecessor=np.empty((height, 2, count), np.int32),
+            block_cost=np.empty((height, len(starts))),
+            block_arc=np.minimum.reduceat(costs.entering, starts, axis=1),
+            block_travel=block_travel,
+        )
+        self.is_complete = False
+        states = (levels.highest - levels.lowest).sum() / height
+        for first, stop in slices(height, count * (1 + states / 4)):
+            if run.stopped:
+                return
+            _fill(levels, costs, self._paths, first, stop)
+        self.is_complete = True
+        self.costs = self._paths.cost[:, 0] + costs.last
+        self.costs[np.arange(height)[:, None] > levels.last] = HUGE
+
+    def route_to(self, customer: int) -> list[int]:
+        """The customers of the cheapest route that ends at this one."""
+        levels = self._levels
+        level = int(self.costs[:, customer].argmin())
+        backwards: list[int] = []
+        while customer != _DEPOT:
+            best, second = self._paths.predecessor[level, :, customer].tolist()
+            before = second if backwards and best == backwards[-1] else best
+            backwards.append(customer)
+            level = min(level, levels.highest[customer]) - levels.weight[customer]
+            if levels.travel.size:
+                level -= levels.travel[customer, before]
+            customer = before
+        return backwards[::-1]
+
+
+@kernel_no_alloc
+def _fill(levels: Levels, costs: Costs, paths: _Paths, first: int, stop: int) -> None:
+    count = len(levels.weight)
+    num_blocks = paths.block_cost.shape[1]
+    is_timed = levels.travel.size > 0
+    for level in range(first, stop):
+        for node in range(count):
+            best = second = HUGE
+            best_from = second_from = _DEPOT
+            if level > 0:
+                best, second = paths.cost[level - 1, 0, node], paths.cost[level - 1, 1, node]
+                best_from = paths.predecessor[level - 1, 0, node]
+                second_from = paths.predecessor[level - 1, 1, node]
+            is_open = levels.lowest[node] <= level <= levels.highest[node]
+            if is_open and level == max(levels.first[node], levels.lowest[node]):
+                best, second, second_from = costs.first[node], HUGE, _DEPOT
+                best_from = _DEPOT
+            arcs = costs.entering[node]
+            below = level - levels.weight[node]
+            for block in range(num_blocks if is_open else 0):
+                highest = below - paths.block_travel[node, block]
+                if highest < 0:
+                    continue
+                if paths.block_cost[highest, block] + paths.block_arc[node, block] >= second:
+                    continue
+                for other in range(_BLOCK * block, min(count, _BLOCK * (block + 1))):
+                    before = below - levels.travel[node, other] if is_timed else below
+                    if before < 0 or paths.cost[before, 0, other] + arcs[other] >= second:
+                        continue
+                    # If the best path to `other` comes from `node`, the second best must do.
+                    rank = 1 if paths.predecessor[before, 0, other] == node else 0
+                    cost = paths.cost[before, rank, other] + arcs[other]
+                    if cost < best:
+                        if other != best_from:
+                            second, second_from = best, best_from
+                        best, best_from = cost, other
+                    elif cost < second and other != best_from:
+                        second, second_from = cost, other
+            paths.cost[level, 0, node], paths.cost[level, 1, node] = best, second
+            paths.predecessor[level, 0, node] = best_from
+            paths.predecessor[level, 1, node] = second_from
+            if node % _BLOCK == 0 or best < paths.block_cost[level, node // _BLOCK]:
+                paths.block_cost[level, node // _BLOCK] = best
