@@ -21,7 +21,7 @@ from matheur.models.formulation import Formulation
 from matheur.models.rules import with_rules
 from matheur.problems.exact import solve_model
 from matheur.problems.formulations import formulation_of
-from matheur.problems.problem import Problem, SecondObjective, UnderRules
+from matheur.problems.problem import Problem, SecondObjective, Stages, UnderRules
 from matheur.problems.rule_conflicts import refute_rules
 
 # Up to this size the model with the rules is solved too, and the bound without them gets only this
@@ -78,6 +78,16 @@ def _derive(problem: Problem, parts: UnderRules) -> Problem:
         if is_small:
             solve_model(model, instance, run)
 
+    def stages(instance: Ruled) -> Stages | None:
+        own = problem.stages(instance.base)
+        if own is None:
+            return None
+        return Stages(
+            replace(instance, base=own.counting),
+            lambda count: replace(instance, base=own.capped(count)),
+            own.least,
+        )
+
     def refuse_to_write(instance: Ruled) -> str:
         raise InputError("this format cannot hold rules; save the instance as .json")
 
@@ -97,9 +107,10 @@ def _derive(problem: Problem, parts: UnderRules) -> Problem:
             name: _on_ruled(second) for name, second in problem.second_objectives.items()
         },
         under_rules=parts,
+        stages=stages,
         **{
             name: on_base(getattr(problem, name))
-            for name in ("table", "complete", "read_solution", "obstacle", "plot")
+            for name in ("table", "complete", "read_solution", "obstacle", "plot", "opening_iterations")
         },
         solution_writers={key: on_base(one) for key, one in problem.solution_writers.items()},
     )

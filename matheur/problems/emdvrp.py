@@ -1,17 +1,17 @@
 """The record of `emdvrp`, electric multi-depot routing."""
 
 from dataclasses import replace
+from functools import partial
 
-from matheur.bounds.edges import MOST_NODES
-from matheur.bounds.emdvrp import column_generation, subsets
+from matheur.bounds.emdvrp.choice import bound_routes
 from matheur.bounds.emdvrp.partitioning import anneal_and_partition
-from matheur.bounds.emdvrp.two_index import CvrpRelaxation, capacity_cut_bound, quick_bound
 from matheur.core.parameters import parameter_settings
 from matheur.core.run import Run
 from matheur.core.settings import Setting, integer, unchanged
 from matheur.heuristics.emdvrp.search import search_routes
 from matheur.heuristics.emdvrp.granular import GRANULAR_SETTINGS, granular_tabu_search, granular_vns
-from matheur.instances.emdvrp.checker import check_plan
+from matheur.instances.emdvrp.checker import check_plan, with_types
+from matheur.instances.emdvrp.fewest import fewest_vehicles
 from matheur.instances.emdvrp.data import (
     COUNT,
     MAX_STATIONS,
@@ -31,7 +31,7 @@ from matheur.plots.emdvrp import draw_plan
 from matheur.problems.constrained import bound_without_rules
 from matheur.problems.exact import solve_model
 from matheur.problems.formulations import formulation_of, models_in
-from matheur.problems.problem import Method, Problem, SecondObjective, UnderRules
+from matheur.problems.problem import OPENING_ITERATIONS, Method, Problem, SecondObjective, Stages, UnderRules
 
 _FLEET = (Setting("vehicles", COUNT, "vehicles at each depot"), *parameter_settings(ElectricVRP))
 _RANDOM = (
@@ -41,25 +41,36 @@ _RANDOM = (
     Setting("base", unchanged, "an instance file to add stations and a battery to"),
 )
 _MOST_CUSTOMERS_FOR_THE_MODEL = 20
-# The two-index LP's share of the time, where column generation follows it.
-_TWO_INDEX_TIME_SHARE = 0.15
+# With windows, types or opening costs, good plans take longer to find.
+_OPENING_ITERATIONS_PER_CUSTOMER = 4
 
 
 def _bound(instance: ElectricVRP, run: Run) -> None:
-    """Try each bound that the instance's size allows, until one closes the gap."""
-    run.offer_bound(quick_bound(instance))
-    count = len(instance.customers)
-    if count <= subsets.MOST_CUSTOMERS and len(instance.stations) <= subsets.MOST_STATIONS:
-        subsets.solve_by_subsets(instance, run)
-    if run.stopped or count + len(instance.depots) > MOST_NODES:
-        return
-    relaxation = CvrpRelaxation(instance, run)
-    if count > column_generation.MOST_CUSTOMERS:
-        capacity_cut_bound(relaxation, run)
-    elif (edges := capacity_cut_bound(relaxation, run, _TWO_INDEX_TIME_SHARE)) is not None:
-        column_generation.ColumnGeneration(relaxation, edges).raise_bound(run)
-    if count <= _MOST_CUSTOMERS_FOR_THE_MODEL:
+    bound_routes(instance, run)
+    if len(instance.customers) <= _MOST_CUSTOMERS_FOR_THE_MODEL:
         solve_model(formulation_of(EMDVRP, None), instance, run)
+
+
+def _stages(instance: ElectricVRP) -> Stages | None:
+    if instance.objective != "vehicles":
+        return None
+    counting = replace(
+        instance,
+        objective="cost",
+        depots=[replace(depot, opening_cost=0) for depot in instance.depots],
+        vehicle_types=[replace(one, fixed_cost=1, distance_cost=0) for one in instance.fleet],
+    )
+    return Stages(counting, partial(_with_vehicles, instance), fewest_vehicles(instance))
+
+
+def _with_vehicles(instance: ElectricVRP, most: int) -> ElectricVRP:
+    """The least cost with at most so many routes."""
+    return replace(instance, objective="cost", max_vehicles=most)
+
+
+def _opening_iterations(instance: ElectricVRP) -> int:
+    longer = _OPENING_ITERATIONS_PER_CUSTOMER * len(instance.customers)
+    return max(OPENING_ITERATIONS, longer) if instance.is_rich else OPENING_ITERATIONS
 
 
 EMDVRP = Problem(
@@ -96,8 +107,11 @@ EMDVRP = Problem(
     solution_type=RoutePlan,
     read_solution=read_plan,
     solution_writers={".sol": sol_text},
+    complete=with_types,
     table=route_table,
     plot=draw_plan,
+    stages=_stages,
+    opening_iterations=_opening_iterations,
     under_rules=UnderRules(
         DECISIONS,
         expressions.routes,

@@ -12,8 +12,9 @@ from matheur.mip.highs.api import HighsError
 from matheur.mip.solvers.choice import SOLVER
 from matheur.problems.exact import search_model, solve_model
 from matheur.problems.formulations import formulation_of
-from matheur.problems.problem import Method, Problem
+from matheur.problems.problem import OPENING_ITERATIONS, Method, Problem
 from matheur.problems.registry import OWN_MODEL
+from matheur.problems.stages import in_stages
 
 FORMULATION = Setting(
     "formulation",
@@ -29,7 +30,6 @@ _MODEL_ALIASES = dict.fromkeys(("improve", "vnd", "lns"), "auto")
 # The opening search ends at this share of the time, or after these iterations: more of them if its
 # solution is the warm start of a MIP.
 _OPENING_SHARE = 0.1
-_OPENING_ITERATIONS = 100
 _WARM_START_ITERATIONS = 1000
 # The share of a second opening search, if the first has found nothing.
 _RETRY_SHARE = 1 / 3
@@ -86,22 +86,23 @@ def method_named(problem: Problem, name: str) -> Method:
 
 
 def open_with_heuristic(
-    problem: Problem, instance: Any, run: Run, iterations: int | None = _OPENING_ITERATIONS
+    problem: Problem, instance: Any, run: Run, iterations: int | None = OPENING_ITERATIONS
 ) -> None:
     """A short search, for methods that need a good solution to start from."""
     if problem.heuristic is None:
         return
     if not run.timed:
-        iterations = _OPENING_ITERATIONS
+        iterations = OPENING_ITERATIONS
     opening = run.part(seconds=_OPENING_SHARE * run.remaining, iterations=iterations)
     problem.heuristic(instance, opening)
     if run.solution is None and not run.stopped:
-        retry = run.part(seconds=_RETRY_SHARE * run.remaining, iterations=_OPENING_ITERATIONS)
+        retry = run.part(seconds=_RETRY_SHARE * run.remaining, iterations=OPENING_ITERATIONS)
         problem.heuristic(instance, retry)
 
 
 def _mip(problem: Problem, instance: Any, run: Run) -> None:
-    solve_model(formulation_of(problem, run.settings.get("formulation")), instance, run)
+    formulation = formulation_of(problem, run.settings.get("formulation"))
+    in_stages(problem, partial(solve_model, formulation), instance, run)
 
 
 def _warm_mip(problem: Problem, instance: Any, run: Run) -> None:
@@ -111,16 +112,21 @@ def _warm_mip(problem: Problem, instance: Any, run: Run) -> None:
 
 def _lns(problem: Problem, instance: Any, run: Run) -> None:
     open_with_heuristic(problem, instance, run, _WARM_START_ITERATIONS)
-    search_model(formulation_of(problem, run.settings.get("formulation")), instance, run)
+    formulation = formulation_of(problem, run.settings.get("formulation"))
+    in_stages(problem, partial(search_model, formulation), instance, run)
 
 
 def _bound(problem: Problem, instance: Any, run: Run) -> None:
-    open_with_heuristic(problem, instance, run)
+    open_with_heuristic(problem, instance, run, problem.opening_iterations(instance))
     _dual(problem, instance, run)
 
 
 def _dual(problem: Problem, instance: Any, run: Run) -> None:
     """Work for a proof: by the problem's own bound, which needs a solution, or on its model."""
+    in_stages(problem, partial(_dual_stage, problem), instance, run)
+
+
+def _dual_stage(problem: Problem, instance: Any, run: Run) -> None:
     if run.stopped:
         return
     if problem.bound is not None and run.solution is not None:
@@ -144,7 +150,7 @@ def _auto(problem: Problem, instance: Any, run: Run) -> None:
         if not run.stopped:
             primal(run)
 
-    open_with_heuristic(problem, instance, run)
+    open_with_heuristic(problem, instance, run, problem.opening_iterations(instance))
     if run.threads == 1:
         dual_then_primal(run, _DUAL_SHARE)
     elif not run.stopped:

@@ -30,6 +30,8 @@ from matheur.models.rules import ExpressionsOf
 Search = Callable[[Any, Run], None]
 Settings = Mapping[str, Any]
 
+OPENING_ITERATIONS = 100
+
 _SETTINGS = list_of(of_type(Setting, "a Setting"))
 _CLASS = of_type(type, "a class")
 
@@ -68,6 +70,18 @@ class SecondObjective:
 
     def __post_init__(self) -> None:
         require_fields(self, measure=FUNCTION, capped=FUNCTION, help=optional(TEXT))
+
+
+class Stages(NamedTuple):
+    """An instance whose solutions are ranked first by a count, as instances with one objective.
+
+    The objective of `counting` is the count, which is at least `least`. `capped(count)` has the true
+    objective, and allows no higher count.
+    """
+
+    counting: Any
+    capped: Callable[[int], Any]
+    least: int
 
 
 class UnderRules(NamedTuple):
@@ -147,8 +161,10 @@ class Problem:
     second_objectives: Mapping[str, SecondObjective] = field(default_factory=dict)
     obstacle: Callable[[Any], str | None] = lambda instance: None
     plot: Callable[[Any, Any, Any], None] | None = None
-    # Only built-in problems have it.
+    # Only built-in problems have these. The last is the length of the search before a bound.
     under_rules: UnderRules | None = None
+    stages: Callable[[Any], Stages | None] = lambda instance: None
+    opening_iterations: Callable[[Any], int] = lambda instance: OPENING_ITERATIONS
 
     def __post_init__(self) -> None:
         optional_function = optional(FUNCTION)
@@ -181,6 +197,8 @@ class Problem:
             obstacle=FUNCTION,
             plot=optional_function,
             under_rules=optional(of_type(UnderRules, "None")),
+            stages=FUNCTION,
+            opening_iterations=FUNCTION,
         )
 
     def refute(self, instance: Any, run: Run) -> None:

@@ -22,7 +22,6 @@ from scipy import sparse
 from matheur.core.arrays import Flags, Floats
 from matheur.core.run import Run
 from matheur.heuristics.emdvrp.search import search_routes
-from matheur.instances.emdvrp.checker import types_of
 from matheur.heuristics.emdvrp.pool import RoutePool
 from matheur.heuristics.emdvrp.workspace import Workspace, search_data
 from matheur.instances.emdvrp.data import ElectricVRP
@@ -96,9 +95,7 @@ def _pooled_routes(instance: ElectricVRP, pools: list[RoutePool], run: Run) -> l
 
 def _partition_once(instance: ElectricVRP, others: list[Route], run: Run, complete: bool) -> None:
     incumbent = run.objective or 0.0
-    plan = run.solution
-    own = map(Route, plan.routes, types_of(instance, plan))
-    routes = [route for route in own if len(route.nodes) > 2]
+    routes = [Route(nodes, kind) for nodes, kind in run.solution.typed_routes() if len(nodes) > 2]
     num_own = len(routes)
     if run.first is not None:
         instance = replace(instance, max_vehicles=run.first)

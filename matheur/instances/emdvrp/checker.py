@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,9 +46,11 @@ def check_plan(instance: ElectricVRP, plan: RoutePlan) -> Verdict:
     return Verdict(cost, violations)
 
 
-def types_of(instance: ElectricVRP, plan: RoutePlan) -> list[int]:
-    """Each route's type, as the checker takes it."""
-    return _Routes(instance, plan).types()
+def with_types(instance: ElectricVRP, plan: RoutePlan) -> RoutePlan:
+    """The plan with the types that the checker takes for it, where there is a choice."""
+    if plan.types is not None or len(instance.fleet) == 1 or any(_unknown_numbers(instance, plan)):
+        return plan
+    return replace(plan, types=_Routes(instance, plan).types())
 
 
 def _unknown_numbers(instance: ElectricVRP, plan: RoutePlan) -> Iterator[str]:

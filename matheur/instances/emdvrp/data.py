@@ -323,6 +323,10 @@ class RoutePlan:
             if len(self.types) != len(routes):
                 raise InputError("types must hold a number for each route")
 
+    def typed_routes(self) -> list[tuple[Sequence[int], int]]:
+        """Each route with its type. Without `types`, that is the first."""
+        return list(zip(self.routes, self.types or [0] * len(self.routes), strict=True))
+
 
 def vehicle_count(instance: ElectricVRP, plan: RoutePlan) -> int:
     return sum(len(route) > 2 for route in plan.routes)

@@ -7,8 +7,11 @@ plan. Their coefficients are all 1, so the solver's tolerance cannot undo them.
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from matheur.heuristics.emdvrp.segments import Vehicle, can_drive, hours_of, vehicle_table
 from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
-from matheur.instances.emdvrp.tolerances import Limits, accepted_limits
+from matheur.instances.emdvrp.tolerances import Limits, accepted_limits, proof_limits
 from matheur.models.emdvrp.links import Link, link_variables, links_of_route
 from matheur.models.formulation import Assignments, Model, Variable
 
@@ -22,18 +25,34 @@ def limit_cuts(instance: ElectricVRP, model: Model, plan: RoutePlan) -> Iterator
     demand = instance.at_nodes("demand")
     variables = link_variables(model)
     supplied: dict[int, list[int]] = {depot.node: [] for depot in instance.depots}
-    for route in plan.routes:
+    for route, kind in plan.typed_routes():
         served = {node for node in route if node in model.customers}
         supplied[route[0]] += [node for node in served if demand[node] > 0]
         if math.fsum(demand[node] for node in served) > limits.capacity:
             # These customers need two routes, so they do not lie on one path.
             inside = [use for link, use in variables if served.issuperset(link.ends)]
             yield _at_most(inside, len(served) - 2)
-        if links := list(links_of_route(instance, route)):
+        links = list(links_of_route(instance, route, kind))
+        if instance.is_rich and links and not _is_feasible(instance, route, kind):
+            taken = {(link.nodes, kind) for link in links}
+            barred = [use for link, use in variables if (link.nodes, link.kind) in taken]
+            yield _at_most(barred, len(links) - 1)
+        elif links and not instance.is_rich:
             yield from _infeasible_path_cut(instance, limits, links, variables)
     for depot, customers in supplied.items():
         if math.fsum(demand[customers]) > limits.depot_capacity[depot]:
             yield _at_most([model.home[node, depot] for node in customers], len(customers) - 1)
+
+
+def _is_feasible(instance: ElectricVRP, route: Sequence[int], kind: int) -> bool:
+    """A clock is no exact sum, so times and energy are tested against the proof limits."""
+    vehicle = instance.fleet[kind]
+    if math.fsum(instance.demand[list(route)]) > accepted_limits(instance, vehicle).capacity:
+        return False
+    hours = hours_of(instance, proof_limits(instance, vehicle))
+    limits = Vehicle(*vehicle_table(instance, proof_limits)[kind])
+    nodes = np.array(route, np.int32)
+    return can_drive(hours, instance.times, instance.legs, nodes, len(route) - 2, limits)
 
 
 def _infeasible_path_cut(

@@ -75,7 +75,8 @@ _LEAST_TELLING_DEMAND = 10 * SOLVER_MARGIN
 
 def build_model(instance: ElectricVRP, links: list[Link], shares: Shares) -> Model:
     """The model over these links. `model.links[a]` is link a."""
-    builder = _Builder(instance, links, shares)
+    builder = Builder(instance, links, shares)
+    builder.add_distance()
     builder.add_visits()
     builder.add_fleet()
     builder.add_homes()
@@ -89,7 +90,7 @@ def build_model(instance: ElectricVRP, links: list[Link], shares: Shares) -> Mod
     return builder.model
 
 
-class _Builder:
+class Builder:
     """A model in the making. Links are passed around as lists of their numbers."""
 
     def __init__(self, instance: ElectricVRP, links: list[Link], shares: Shares) -> None:
@@ -121,8 +122,10 @@ class _Builder:
             doc="1 if a vehicle drives from node i to node j by the stations links[a].stops",
         )
         self.use = list(model.use.values())
-        model.distance = pyo.Objective(
-            expr=self._sum(list(range(len(links))), lambda link: link.length),
+
+    def add_distance(self) -> None:
+        self.model.distance = pyo.Objective(
+            expr=self.total(list(range(len(self.links))), lambda link: link.length),
             doc="the length of all routes",
         )
 
@@ -131,11 +134,11 @@ class _Builder:
 
         @model.Constraint(self.customers, doc="each customer is entered once")
         def entered(model: Model, k: int) -> Relation:
-            return skip_if_trivial(self._count(self.into[k]) == 1)
+            return skip_if_trivial(self.count(self.into[k]) == 1)
 
         @model.Constraint(self.customers, doc="each customer is left once")
         def left(model: Model, k: int) -> Relation:
-            return skip_if_trivial(self._count(self.out[k]) == 1)
+            return skip_if_trivial(self.count(self.out[k]) == 1)
 
     def add_fleet(self) -> None:
         model, instance = self.model, self.instance
@@ -143,13 +146,13 @@ class _Builder:
 
         @model.Constraint(self.depots, doc="as many vehicles return to a depot as leave it")
         def returns(model: Model, d: int) -> Relation:
-            return skip_if_trivial(self._count(self.out[d]) == self._count(self.into[d]))
+            return skip_if_trivial(self.count(self.out[d]) == self.count(self.into[d]))
 
         @model.Constraint(self.depots, doc="a depot sends no more vehicles than it has")
         def fleet(model: Model, d: int) -> Relation:
-            return skip_if_trivial(vehicles[d] is None or self._count(self.out[d]) <= vehicles[d])
+            return skip_if_trivial(vehicles[d] is None or self.count(self.out[d]) <= vehicles[d])
 
-        routes = sum(self._count(self.out[d]) for d in self.depots)
+        routes = sum(self.count(self.out[d]) for d in self.depots)
         fewest = max(1, np.ceil(self.demand.sum() / proof_limits(instance).capacity))
         model.enough_vehicles = pyo.Constraint(
             expr=skip_if_trivial(routes >= fewest),
@@ -176,13 +179,13 @@ class _Builder:
         @model.Constraint(depot_pairs, doc="a customer next to a depot is served from it")
         def at_home(model: Model, i: int, j: int) -> Relation:
             home = model.home[j, i] if i in depots else model.home[i, j]
-            return self._count(self.between[i, j]) <= home
+            return self.count(self.between[i, j]) <= home
 
         customer_pairs = [(i, j) for i, j in self.pairs_from_customers if j not in depots]
 
         @model.Constraint(customer_pairs, depots, doc="adjacent customers have the same depot")
         def same_home(model: Model, i: int, j: int, d: int) -> Relation:
-            adjacent = self._count(self.between[i, j] + self.between.get((j, i), []))
+            adjacent = self.count(self.between[i, j] + self.between.get((j, i), []))
             return adjacent + model.home[i, d] - model.home[j, d] <= 1
 
         limited = []
@@ -200,11 +203,16 @@ class _Builder:
     def add_load(self) -> None:
         capacity = min(self.limits.capacity, self.most_load)
         demand = np.array([self.shares.of(amount, capacity) for amount in self.demand])
-        self._add_commodity("cargo", "the load so far, as a share of the capacity", demand)
+        doc = "the load so far, as a share of the capacity"
+        self._add_commodity("cargo", doc, demand, lambda link: self.room_on(link, capacity))
         if demand[self.customers].min() < _LEAST_TELLING_DEMAND:
             equal = np.zeros(len(demand))
             equal[self.customers] = 1 / len(self.customers)
-            self._add_commodity("served", "the customers so far, as a share of all", equal)
+            self._add_commodity("served", "the customers so far, as a share of all", equal, lambda _: 1)
+
+    def room_on(self, link: Link, capacity: float) -> float:
+        """The share of the largest capacity that the link's vehicle has."""
+        return 1.0
 
     def add_energy(self) -> None:
         model, links = self.model, self.links
@@ -241,33 +249,33 @@ class _Builder:
             return link.length + rate * charged
 
         if rate == 0 or is_partial:
-            self._add_clock("time", lambda link: link.length, 0.0, self._count)
+            self._add_clock("time", lambda link: link.length, 0.0, self.count)
         if rate > 0 and is_partial:
             refund = rate * min(reach, duration) / duration
-            self._add_clock("charging_time", with_partial_charge, refund, self._count)
+            self._add_clock("charging_time", with_partial_charge, refund, self.count)
         elif rate > 0:
             refund = rate * reach / duration
             self._add_clock("charging_time", with_full_charge, refund, self._spent_after)
 
     def add_stop_limit(self) -> None:
         with_stops = [a for a, link in enumerate(self.links) if link.stops]
-        stops = self._sum(with_stops, lambda link: len(link.stops))
+        stops = self.total(with_stops, lambda link: len(link.stops))
         self.model.stop_limit = pyo.Constraint(
             expr=skip_if_trivial(stops <= self.instance.max_stops),
             doc="there are at most max_stops charging stops",
         )
 
-    def _add_commodity(self, name: str, doc: str, amount: Floats) -> None:
-        """A flow that grows by `amount[k]` at customer k, up to 1."""
+    def _add_commodity(self, name: str, doc: str, amount: Floats, room: Callable[[Link], float]) -> None:
+        """A flow that grows by `amount[k]` at customer k, up to the `room` on a link."""
 
         def most(i: int, j: int) -> Relation:
-            return (1 - amount[j]) * self._count(self.between[i, j])
+            return self.total(self.between[i, j], lambda link: room(link) - amount[j])
 
         block = self._add_flow(name, doc, lambda k: amount[k], most)
 
         @block.Constraint(self.pairs_from_customers, doc="the flow holds its last customer's share")
         def least(block: Model, i: int, j: int) -> Relation:
-            return block.flow[i, j] >= amount[i] * self._count(self.between[i, j])
+            return block.flow[i, j] >= amount[i] * self.count(self.between[i, j])
 
     def _add_clock(
         self,
@@ -285,15 +293,15 @@ class _Builder:
             return self.shares.of(amount, self.limits.duration, most=BEYOND_LIMIT + refund)
 
         def travel(links: list[int]) -> Relation:
-            return self._sum(links, lambda link: share(time(link)))
+            return self.total(links, lambda link: share(time(link)))
 
         def gain(k: int) -> Relation:
             return travel(self.into[k]) + share(self.shares.service[k])
 
         def most(i: int, j: int) -> Relation:
             links = self.between[i, j]
-            refunded = never_charged(links) if j in self.depots else self._count(links)
-            return self._count(links) - travel(links) + refund * refunded
+            refunded = never_charged(links) if j in self.depots else self.count(links)
+            return self.count(links) - travel(links) + refund * refunded
 
         self._add_flow(name, "the time so far, as a share of max_duration", gain, most)
 
@@ -330,13 +338,13 @@ class _Builder:
         """The share of the battery used since the last charge, at the end of the link driven."""
         spent = self.model.spent
         carried = sum(spent[a] for a in links if not self.links[a].stops and a in spent)
-        return carried + self._sum(links, lambda link: self._energy(link.last))
+        return carried + self.total(links, lambda link: self._energy(link.last))
 
     def _energy(self, distance: float) -> float:
         return self.shares.of(distance, self.limits.reach)
 
-    def _count(self, links: list[int]) -> Relation:
+    def count(self, links: list[int]) -> Relation:
         return sum(self.use[a] for a in links)
 
-    def _sum(self, links: list[int], weight: Callable[[Link], float]) -> Relation:
+    def total(self, links: list[int], weight: Callable[[Link], float]) -> Relation:
         return sum(weight(self.links[a]) * self.use[a] for a in links)

@@ -49,6 +49,9 @@ class Link(NamedTuple):
     def nodes(self) -> tuple[int, ...]:
         return self.tail, *self.stops, self.head
 
+    def travel(self, instance: ElectricVRP) -> float:
+        return float(instance.times[self.nodes[:-1], self.nodes[1:]].sum())
+
 
 class Links:
     """A type's links over the given chains; by default, over all that an optimum may need."""

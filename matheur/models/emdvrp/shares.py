@@ -19,7 +19,7 @@ from matheur.models.emdvrp.links import Link, longest_stretch
 # Any share above 1 is out of the question, so a larger one than this counts as this.
 BEYOND_LIMIT = 2.0
 # In the relaxed model, charging a battery takes at most this many times `max_duration`.
-_LONGEST_CHARGE = 100.0
+LONGEST_CHARGE = 100.0
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def relaxed_shares(instance: ElectricVRP, links: list[Link]) -> Shares:
             reach = min(reach, longest_stretch(instance) * (1 + SOLVER_MARGIN) or math.inf)
     if rate > 0 and duration < math.inf:
         # Less time for charging is a relaxation too.
-        rate = min(rate, _LONGEST_CHARGE * duration / reach)
+        rate = min(rate, LONGEST_CHARGE * duration / reach)
         if rate * reach < SOLVER_MARGIN * duration:
             rate = 0.0
     return Shares(limits._replace(reach=reach, duration=duration), service, rate, SOLVER_MARGIN)

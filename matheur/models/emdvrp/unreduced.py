@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from matheur.instances.emdvrp.data import ElectricVRP
-from matheur.models.emdvrp.links import Chain, Link, Links, distinct, shortest_chains
+from matheur.models.emdvrp.links import Chain, Link, Links, distinct, longer_chain, shortest_chains
 
 # Paths are listed in full, by their number of stops, while they make at most this many links.
 MOST_LISTED_LINKS = 3000
@@ -25,10 +25,10 @@ Leg = tuple[int | None, int | None]
 
 
 def unreduced_links(
-    instance: ElectricVRP, pairs: list[tuple[int, int]]
+    instance: ElectricVRP, pairs: list[tuple[int, int]], kind: int
 ) -> tuple[list[Link], tuple[str, ...]]:
-    """The links between these pairs of nodes, and a sentence on each kind of path left out."""
-    finder = Links(instance)
+    """A type's links between these pairs of nodes, and a sentence on each kind of path left out."""
+    finder = Links(instance, kind=kind)
     links = [link for pair in pairs for link in finder.between(*pair)]
     if not instance.stations or instance.max_stops == 0:
         return links, ()
@@ -36,10 +36,10 @@ def unreduced_links(
     avoids = (
         len(links) <= _MOST_LINKS_TO_AVOID and len(instance.stations) <= _MOST_STATIONS_TO_AVOID
     )
-    listed = Links(instance, chains)
+    listed = Links(instance, chains, kind)
     links += [link for pair in pairs for link in listed.all_between(*pair)]
     if avoids and not complete:
-        links += _ways_around(instance, pairs)
+        links += _ways_around(instance, pairs, finder)
 
     caps: tuple[str, ...] = ()
     if not complete:
@@ -87,32 +87,35 @@ def _listed_chains(instance: ElectricVRP, finder: Links) -> tuple[list[Chain], i
 
 def _extended(chains: list[Chain], instance: ElectricVRP, finder: Links) -> Iterator[Chain]:
     """The chains with one more station."""
-    for (stops, length), station in itertools.product(chains, instance.stations):
-        leg = instance.legs[stops[-1], station]
-        if station not in stops and leg <= finder.reach and length + leg <= finder.limits.duration:
-            yield Chain((*stops, station), length + leg)
+    for chain, station in itertools.product(chains, instance.stations):
+        if station not in chain.stops and instance.legs[chain.stops[-1], station] <= finder.reach:
+            longer = longer_chain(instance, chain, station)
+            travel = longer.length / instance.speed if instance.travel_time is None else longer.time
+            if travel <= finder.limits.duration:
+                yield longer
 
 
-def _ways_around(instance: ElectricVRP, pairs: list[tuple[int, int]]) -> Iterator[Link]:
+def _ways_around(instance: ElectricVRP, pairs: list[tuple[int, int]], finder: Links) -> Iterator[Link]:
     """The links that no other dominates once any one station or leg is closed.
 
     That covers a closed link too, since every other path between its ends lacks one of its legs.
     """
-    all_chains = list(shortest_chains(instance, instance.stations))
-    everywhere = Links(instance, all_chains)
+    kind, reach = finder.kind, finder.reach
+    all_chains = list(shortest_chains(instance, instance.stations, reach))
+    everywhere = Links(instance, all_chains, kind)
 
     @functools.cache
     def without_station(closed: int) -> Links:
         others = [station for station in instance.stations if station != closed]
-        return Links(instance, list(shortest_chains(instance, others)))
+        return Links(instance, list(shortest_chains(instance, others, reach)), kind)
 
     @functools.cache
     def without_leg(closed: Leg) -> Links:
         if None in closed:
             chains = [chain for chain in all_chains if closed not in _legs(chain.stops)]
         else:
-            chains = list(shortest_chains(instance, instance.stations, closed))
-        return Links(instance, chains)
+            chains = list(shortest_chains(instance, instance.stations, reach, closed))
+        return Links(instance, chains, kind)
 
     for pair in pairs:
         best = list(everywhere.by_stations(*pair))

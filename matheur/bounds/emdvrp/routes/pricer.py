@@ -18,7 +18,6 @@ from matheur.bounds.emdvrp.routes.pricing import EXACT, Pricing, Question, Relax
 from matheur.core.run import Run
 from matheur.heuristics.emdvrp.rich.search import P
 from matheur.heuristics.emdvrp.segments import CLOSES, FORWARD, NEVER, can_drive
-from matheur.instances.emdvrp.checker import types_of
 from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
 
 # A round returns about twice so many routes from many networks, and an exact one more still.
@@ -59,7 +58,7 @@ class Pricer:
         instance = self.instance
         numbers = {(one.depot, one.kind): number for number, one in enumerate(self.networks)}
         columns = []
-        for route, kind in zip(plan.routes, types_of(instance, plan), strict=True):
+        for route, kind in plan.typed_routes():
             customers = [node for node in route[1:-1] if node not in instance.station_set]
             if customers:
                 vehicle = instance.fleet[kind]

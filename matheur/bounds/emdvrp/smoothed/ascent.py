@@ -1,280 +1,173 @@
-"""A Lagrangian bound over q-routes with capacity cuts, maximised by smoothing. It is our own.
+"""Maximising the smoothed dual (`dual.py`) while its temperature falls. This method is our own.
 
-For any duals π of the customers and μ ≥ 0 of some capacity cuts, a plan costs
-
-    Σ π[i] + Σ right_hand_side[S] μ[S] + the reduced costs of its routes, or more.
-
-`shortest.py` bounds the last term, which makes that a bound. Good duals are those that maximise the
-first two terms less T Σ exp(−reduced cost[r] / T) over all q-routes, for a small temperature T. That
-function is smooth and concave, and its gradient moves all duals at once, where column generation
-learns of a few routes at a time. It is maximised by L-BFGS on a sparse graph, while T falls.
+Its gradient moves all duals at once, where column generation learns of a few routes at a time. Each
+round takes some steps of L-BFGS and adds capacity cuts. Now and then an exact pass gives a bound.
 
 Nesterov (2005), Smooth minimization of non-smooth functions, Mathematical Programming 103(1).
+Nocedal (1980), Updating quasi-Newton matrices with limited storage, Mathematics of Computation
+35(151).
 """
 
 import math
-import time
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
-from matheur.bounds.edges import separate_capacity_cuts, subtract_cuts
-from matheur.bounds.emdvrp.smoothed.levels import Levels, load_levels, time_levels
-from matheur.bounds.emdvrp.smoothed.shortest import CheapestRoutes, Costs
-from matheur.bounds.emdvrp.smoothed.sum_product import arc_flows, logarithm, sparse_graph, total_weight, weights_of
+from matheur.bounds.emdvrp.routes.generation import Start
+from matheur.bounds.emdvrp.smoothed.dual import Point, SmoothedDual
 from matheur.bounds.emdvrp.two_index import CvrpRelaxation
-from matheur.bounds.emdvrp.ways import least_distances, least_times
 from matheur.core.arrays import Floats
 from matheur.core.run import Run
 from matheur.heuristics.emdvrp.rich.search import P
 from matheur.instances.emdvrp.data import ElectricVRP
-from matheur.instances.geometry import nearest
-from matheur.mip.numerics.sums import EPSILON
-from matheur.search.kernels import HUGE
+from matheur.search.annealing import Temperatures
+
+# In the cost of a typical leg. The coldest is reached at this share of the rounds, or of the time.
+_TEMPERATURES = Temperatures(0.3, 0.03)
+_COOLING_SHARE = 0.9
+_ROUNDS = 40
+_FEWEST_STEPS = 10
+_MOST_STEPS = 30
+# The ascent runs this many times as long as an exact pass before the next. Time is kept for a last
+# one, with this factor to spare. The first is guessed from the time of a step.
+_ASCENT_PER_PASS = 4
+_SPARE = 1.3
+_CUSTOMERS_PER_STEP_OF_A_PASS = 400
+# A cut is handed on if its dual is above this share of a leg.
+_BINDING_DUAL = 0.01
+
+# L-BFGS remembers so many steps. A step moves no dual by more than so many temperatures, and is
+# shortened so often, by this factor, until it gains this share of what the gradient promises.
+_MEMORY = 20
+_LONGEST_STEP = 3
+_SHORTENINGS = 6
+_SHORTENING = 0.3
+_ENOUGH = 1e-4
+# The preconditioner is renewed after so many steps. It takes this share of the neighbours' mean off
+# a customer's entry, and scales a cut's by this, over its number of routes.
+_STEPS_PER_PRECONDITIONER = 10
+_NEIGHBOURS_SHARE = 0.9
+_CUT_SCALE = 0.1
+_CENTRING_STEPS = 3
 
 
-class Point(NamedTuple):
-    duals: Floats
-    value: float
-    gradient: Floats
-    into: Floats
-    home: Floats
-    log_routes: float
+def smoothed_bound(instance: ElectricVRP, relaxation: CvrpRelaxation, run: Run) -> Start | None:
+    """Offer bounds, and return the duals of the best. The run must have a solution."""
+    dual = SmoothedDual(instance, relaxation, run)
+    duals = dual.first_duals()
+    started = run.elapsed
+    dual.at(duals, dual.leg * _TEMPERATURES.hottest)
+    step_seconds = max(1e-6, run.elapsed - started)
+    steps = int(np.clip(run.remaining / step_seconds / _ROUNDS, _FEWEST_STEPS, _MOST_STEPS))
+    pass_seconds = step_seconds * (2 + dual.n / _CUSTOMERS_PER_STEP_OF_A_PASS)
+    passed_at = run.elapsed
+    best, start = -math.inf, None
+    for number in range(_ROUNDS + 1):
+        left = max(0.0, run.remaining - _SPARE * pass_seconds)
+        spent = run.elapsed - started
+        progress = max(number / _ROUNDS, spent / (spent + left)) / _COOLING_SHARE
+        temperature = dual.leg * Temperatures(P.get("T0", 0.3), P.get("T1", 0.03)).at(min(1.0, progress))
+        part = run.part(seconds=left)
+        point = _climb(dual, _centred(dual, duals, temperature, part), temperature, steps, part)
+        is_last = number == _ROUNDS or part.remaining < _CENTRING_STEPS * step_seconds or run.stopped
+        duals = point.duals if is_last else dual.with_new_cuts(point, run.rng)
+        if is_last or min(run.elapsed - passed_at, run.remaining) > _ASCENT_PER_PASS * pass_seconds:
+            before = run.elapsed
+            bound = dual.bound(duals, temperature, run)
+            passed_at = run.elapsed
+            pass_seconds = passed_at - before
+            if P.get("vs"): print(f"{run.elapsed:.1f} T {temperature/dual.leg:.3f} smooth {point.value:.0f} bound {bound:.0f} |g| {np.abs(point.gradient[:dual.n]).mean():.3f} cuts {len(dual.sets)} step {step_seconds:.3f} pass {pass_seconds:.2f}")
+            run.offer_bound(bound + relaxation.offset)
+            if bound > best:
+                best, start = bound, _start(instance, dual, duals)
+        if is_last:
+            break
+    return start
 
 
-class SmoothedDual:
-    def __init__(self, instance: ElectricVRP, relaxation: CvrpRelaxation, run: Run) -> None:
-        self.run = run
-        self.relaxation = relaxation
-        first = relaxation.num_depots
-        order = np.concatenate([route[1:-1] for route in relaxation.routes])
-        self.nodes = instance.customer_nodes[order - first]
-        n = self.n = len(order)
-        cost = relaxation.cost
-        dearest = run.objective
-        self.entering = np.minimum(cost.T[np.ix_(order, order)], dearest)
-        np.fill_diagonal(self.entering, HUGE)
-        self.first = np.minimum(cost[:first, order].min(axis=0), dearest)
-        self.last = np.minimum(cost[order, :first].min(axis=1), dearest)
-        self.demand = relaxation.demand[order]
-        self.num_routes = len(relaxation.routes)
-        self.levels = load_levels(self.demand, relaxation.capacity, relaxation.most_load)
-        fill = self.demand.sum() / relaxation.capacity / self.num_routes
-        if P.get("timed", instance.has_windows or fill < 0.8):
-            everyone = np.arange(instance.n)
-            times = least_times(instance, least_distances(instance, everyone, run), run)
-            self.levels = time_levels(instance, self.nodes, times) or self.levels
-        levels = self.levels
-        inner = np.concatenate([cost[route[1:-2], route[2:-1]] for route in relaxation.routes])
-        self.leg = float(np.median(np.append(inner, relaxation.unit))) or relaxation.unit
-        closeness = self.entering
-        if levels.travel.size:
-            slack = levels.highest[:, None] - levels.lowest - levels.travel
-            wait = np.maximum(0, levels.lowest[:, None] - levels.highest - levels.travel)
-            pace = self.leg / max(1, np.median(levels.travel[np.arange(1, n), np.arange(n - 1)]))
-            closeness = np.where(slack < 0, HUGE, self.entering + 0.2 * pace * wait)
-            closeness = np.minimum(closeness, closeness.T)
-        near = nearest(closeness, P.get("k", 8))
-        self.is_edge = sparse.csr_array((n, n))
-        self.sets = np.zeros((0, n), bool)
-        self.sides = np.zeros(0)
-        self.add_edges(np.append(np.repeat(np.arange(n), near.shape[1]), np.arange(1, n)), np.append(near.ravel(), np.arange(n - 1)))
-        two = np.partition(np.minimum(closeness, dearest), 1, axis=1)[:, :2].mean(axis=1) if n > 2 else 0
-        share = self.demand / relaxation.capacity if not levels.travel.size else self.num_routes / n / 2
-        self.duals = 0.8 * (self.first + self.last) * share + 0.7 * np.minimum(two, self.first)
-        self.evals = 0
-        self.best = -math.inf
+def _start(instance: ElectricVRP, dual: SmoothedDual, duals: Floats) -> Start:
+    visits = np.zeros(instance.n)
+    visits[dual.nodes], cuts = np.split(duals, [dual.n])
+    binding = cuts > _BINDING_DUAL * dual.leg
+    sets = np.zeros((binding.sum(), instance.n), bool)
+    sets[:, dual.nodes] = dual.sets[binding]
+    return Start(visits, sets, dual.right_hand_sides[binding], cuts[binding])
 
-    def add_edges(self, tails, heads) -> None:
-        new = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(self.n, self.n))
-        self.is_edge = (self.is_edge + new + new.T).astype(bool).astype(float)
-        self.graph = None
-        g = self.graph = sparse_graph(self.levels, self.is_edge)
-        self.slot_cost = np.where(g.neighbour < 0, self.first[g.owner], self.entering[g.owner, g.neighbour])
-        self.index_cuts()
 
-    def index_cuts(self) -> None:
-        """A set's crossings are twice its entries."""
-        g = self.graph
-        members = sparse.csc_array(np.hstack([self.sets, np.zeros((len(self.sets), 1), bool)]).astype(np.int8))
-        inside = members[:, g.owner]
-        self.enters = (2.0 * (inside - inside.multiply(members[:, g.neighbour]))).tocsr()
-        self.enters_t = self.enters.T.tocsr()
+def _centred(dual: SmoothedDual, duals: Floats, temperature: float, run: Run) -> Point:
+    """Move all customers' duals alike, until the routes' weights sum to about their number."""
+    is_customer = np.arange(len(duals)) < dual.n
+    point = dual.at(duals, temperature)
+    for _ in range(_CENTRING_STEPS):
+        error = math.log(dual.num_routes) - point.log_routes
+        if abs(error) < 1 or run.stopped:
+            break
+        length = max(dual.n / dual.num_routes, point.into.sum() / (point.home.sum() or 1.0))
+        point = dual.at(point.duals + is_customer * temperature * error / length, temperature)
+    return point
 
-    def at(self, duals: Floats, T: float) -> Point:
-        g, n = self.graph, self.n
-        self.evals += 1
-        cost = (self.slot_cost - duals[g.owner] - self.enters_t @ duals[n:]) / T
-        arcs, last = weights_of(cost), weights_of(self.last / T)
-        total = total_weight(g, arcs, last)
-        x = logarithm(total)
-        into, home = np.zeros(len(cost)), np.zeros(n)
-        arc_flows(g, arcs, last, total, into, home)
-        x0 = math.log(2 * self.num_routes)
-        if x <= x0:
-            z = slope = math.exp(x)
-        else:
-            slope = math.exp(x0) * (1 + x - x0)
-            z = math.exp(x0) * (1 + (x - x0) + (x - x0) ** 2 / 2)
-        into *= slope
-        home *= slope
-        value = duals[:n].sum() + self.sides @ duals[n:] - T * z
-        gradient = np.append(1 - np.bincount(g.owner, into, n), self.sides - self.enters @ into)
-        return Point(duals, value, gradient, into, home, x)
 
-    def rescale(self, T: float) -> Point:
-        duals = self.duals.copy()
-        for _ in range(3):
-            point = self.at(duals, T)
-            error = math.log(self.num_routes) - point.log_routes
-            if abs(error) < 1:
-                break
-            length = point.into.sum() / point.home.sum() if point.home.sum() > 0 else self.n / self.num_routes
-            duals = duals.copy()
-            duals[: self.n] += T * error / max(length, self.n / self.num_routes)
-        return point
-
-    def usage(self, point: Point) -> sparse.csr_array:
-        g, n = self.graph, self.n
-        used = point.into > 1e-3
-        tails = np.append(g.neighbour[used] % (n + 1), np.arange(n))
-        heads = np.append(g.owner[used], np.full(n, n))
-        values = np.append(point.into[used], np.where(point.home > 1e-3, point.home, 0))
-        return sparse.csr_array((values, (tails, heads)), shape=(n + 1, n + 1))
-
-    def climb(self, point: Point, T: float, steps: int, run: Run) -> Point:
-        n = self.n
-        history = deque(maxlen=P.get("m", 20))
-        for step in range(steps):
+def _climb(dual: SmoothedDual, point: Point, temperature: float, steps: int, run: Run) -> Point:
+    """Steps of L-BFGS, projected so that the cuts' duals stay at 0 or more."""
+    history: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
+    lowest = np.where(np.arange(len(point.duals)) < dual.n, -np.inf, 0.0)
+    for step in range(steps):
+        if step % _STEPS_PER_PRECONDITIONER == 0:
+            precondition = _preconditioner(dual, point)
+        is_free = (point.duals > lowest) | (point.gradient > 0)
+        move = is_free * _direction(is_free * point.gradient, history, precondition, temperature)
+        move /= max(1.0, np.abs(move).max() / (_LONGEST_STEP * temperature))
+        for _ in range(_SHORTENINGS):
             if run.stopped:
+                return point
+            new = dual.at(np.maximum(lowest, point.duals + move), temperature)
+            promised = point.gradient @ (new.duals - point.duals)
+            if new.value - point.value >= _ENOUGH * promised > 0:
+                change = (new.duals - point.duals, is_free * (point.gradient - new.gradient))
+                if change[0] @ change[1] > _ENOUGH * promised:
+                    history.append(change)
+                point = new
                 break
-            if step % 10 == 0:
-                x = self.usage(point)[:n, :n]
-                x = (x + x.T) / 2
-                degree = np.maximum(1, x.sum(axis=1))
-                x = x / np.sqrt(degree)[:, None] / np.sqrt(degree) * P.get("pre", 0.9)
-            free = np.append(np.ones(n, bool), (point.duals[n:] > 0) | (point.gradient[n:] > 0))
-
-            def precondition(v):
-                return np.append(v[:n] - x @ v[:n], P.get("cs", 0.1) * v[n:] / self.sides * 2)
-
-            q = point.gradient * free
-            alphas = []
-            for s, y in reversed(history):
-                alphas.append(s @ q / (s @ y))
-                q = q - alphas[-1] * y
-            scale = T * 0.5
-            if history:
-                s, y = history[-1]
-                scale = s @ y / (y @ precondition(y))
-            d = scale * precondition(q)
-            for (s, y), alpha in zip(history, reversed(alphas), strict=True):
-                d += s * (alpha - y @ d / (s @ y))
-            d *= free
-            d *= min(1.0, P.get("tr", 3) * T / max(1e-300, np.abs(d).max()))
-            for _ in range(6):
-                duals = point.duals + d
-                duals[n:] = np.maximum(0, duals[n:])
-                new = self.at(duals, T)
-                expected = point.gradient @ (duals - point.duals)
-                if new.value >= point.value + 1e-4 * expected and expected > 0:
-                    break
-                d *= 0.3
-            else:
-                if not history:
-                    break
-                history.clear()
-                continue
-            s, y = new.duals - point.duals, (point.gradient - new.gradient) * free
-            if s @ y > 1e-12 * T:
-                history.append((s, y))
-            point = new
-        return point
-
-    def certify(self, duals: Floats, T: float) -> None:
-        n = self.n
-        cuts = duals[n:]
-        entering = self.entering - duals[:n, None]
-        subtract_cuts(entering, self.sets, cuts)
-        charges = cuts @ self.sets
-        routes = CheapestRoutes(self.levels, Costs(entering, self.first - duals[:n] - charges, self.last - charges), self.run)
-        if not routes.is_complete:
-            return
-        by_last = routes.costs.min(axis=0)
-        most = int(min(n, self.relaxation.vehicles.sum()))
-        least = np.minimum(0, np.sort(by_last)[:most]).sum()
-        if not self.levels.travel.size:
-            ratio = (routes.costs[1:].min(axis=1) / np.arange(1, len(routes.costs))).min()
-            least = max(least, ratio * self.levels.weight.sum())
-        self.raw = duals[:n].sum() + self.sides @ cuts
-        self.bound = self.raw + least
-        if self.bound > self.best:
-            self.best = self.bound
-            self.best_duals = duals, self.sets, self.sides
-            self.run.offer_bound(self.bound + self.relaxation.offset)
-        cheap = [j for j in np.argsort(by_last)[:1000] if by_last[j] < P.get("addT", 3) * T]
-        self.paths = [routes.route_to(int(j)) for j in cheap]
-        if self.paths:
-            tails = np.concatenate([p[:-1] for p in self.paths]).astype(int)
-            heads = np.concatenate([p[1:] for p in self.paths]).astype(int)
-            if len(tails) and not self.is_edge[tails, heads].all():
-                self.add_edges(tails, heads)
-
-    def start(self, instance):
-        from matheur.bounds.emdvrp.routes.generation import Start
-        duals, sets, sides = self.best_duals
-        visits = np.zeros(instance.n)
-        visits[self.nodes] = duals[: self.n]
-        kept = duals[self.n :] > 0.01 * self.leg
-        wide = np.zeros((kept.sum(), instance.n), bool)
-        wide[:, self.nodes] = sets[kept]
-        return Start(visits, wide, sides[kept], duals[self.n :][kept])
-
-    def cut(self, point: Point) -> None:
-        n = self.n
-        sets, sides = separate_capacity_cuts(self.usage(point), np.append(self.demand, -1.0), self.relaxation.most_load, self.run.rng, P.get("viol", 0.1), P.get("size", 150), P.get("ncut", 0.3))
-        kept = (point.duals[n:] > 0) | (point.gradient[n:] > 0)
-        known = {row.tobytes() for row in self.sets[kept]}
-        new = [row[:n].tobytes() not in known for row in sets]
-        self.sets = np.vstack([self.sets[kept], sets[new, :n]])
-        self.sides = np.append(self.sides[kept], sides[new])
-        self.duals = np.concatenate([point.duals[:n], point.duals[n:][kept], np.zeros(sum(new))])
-        self.index_cuts()
-
-    def raise_bound(self) -> None:
-        run = self.run
-        hot, cold = P.get("T0", 0.3), P.get("T1", 0.03)
-        rounds = P.get("rounds", 40)
-        started = run.elapsed
-        self.tc = 0
-        T = self.leg * hot
-        point = self.rescale(T)
-        per = (run.elapsed - started) / self.evals
-        steps = int(np.clip(run.remaining / per / rounds, P.get("lo", 10), P.get("steps", 30)))
-        self.tc = per * (3 + self.n / 400)
-        since = 0
-        for number in range(rounds + 1):
-            t0 = run.elapsed
-            left = run.remaining - 1.3 * self.tc
-            progress = min(1.0, max(number / rounds, (t0 - started) / max(1e-9, t0 - started + left)) / P.get("hold", .9))
-            T = self.leg * hot * (cold / hot) ** progress
-            if number:
-                point = self.rescale(T)
-            point = self.climb(point, T, steps, run.part(seconds=max(0, run.remaining - 1.3 * self.tc)))
-            t1 = run.elapsed
-            self.duals = point.duals
-            is_last = number == rounds or run.remaining < 1.3 * self.tc + 4 * per
-            if P.get("cuts", 1) and not is_last:
-                self.cut(point)
-            t2 = run.elapsed
-            since += t2 - t0
-            if is_last or (since > P.get("every", 4) * self.tc and run.remaining > 4 * self.tc):
-                self.certify(self.duals, T)
-                self.tc = run.elapsed - t2
-                since = 0
-                if P.get("v") and (is_last or number % P["v"] == 0):
-                    print(f"{run.elapsed:.1f} T {T/self.leg:.3f} ev {self.evals} smooth {point.value:.0f} raw {self.raw:.0f} bound {self.bound:.0f} ub {run.objective:.0f} |g| {np.abs(point.gradient[:self.n]).mean():.3f} cuts {len(self.sets)} deg {self.is_edge.nnz/self.n:.1f} t {t1-t0:.2f} {t2-t1:.2f} {self.tc:.2f} L {self.levels.highest.max()}")
-            if is_last:
+            move *= _SHORTENING
+        else:
+            if not history:
                 break
+            history.clear()
+    return point
+
+
+def _direction(
+    gradient: Floats,
+    history: deque[tuple[Floats, Floats]],
+    precondition: Callable[[Floats], Floats],
+    temperature: float,
+) -> Floats:
+    """The two-loop recursion, over pairs of a move and the fall of the gradient along it."""
+    weights = []
+    for move, fall in reversed(history):
+        weights.append(move @ gradient / (move @ fall))
+        gradient = gradient - weights[-1] * fall
+    scale = temperature / 2
+    if history:
+        move, fall = history[-1]
+        scale = move @ fall / (fall @ precondition(fall))
+    direction = scale * precondition(gradient)
+    for (move, fall), weight in zip(history, reversed(weights), strict=True):
+        direction += move * (weight - fall @ direction / (move @ fall))
+    return direction
+
+
+def _preconditioner(dual: SmoothedDual, point: Point) -> Callable[[Floats], Floats]:
+    """Raising the duals along a route adds up, so a change that neighbours share is damped."""
+    n = dual.n
+    usage = dual.usage(point)[:n, :n]
+    edges = (usage + usage.T) / 2
+    scale = 1 / np.sqrt(np.maximum(1, edges.sum(axis=1)))
+    cut_scale = _CUT_SCALE * 2 / dual.right_hand_sides
+
+    def precondition(vector: Floats) -> Floats:
+        shared = scale * (edges @ (scale * vector[:n]))
+        return np.append(vector[:n] - _NEIGHBOURS_SHARE * shared, cut_scale * vector[n:])
+
+    return precondition

@@ -27,7 +27,6 @@ from matheur.heuristics.emdvrp.rules import RouteRules, count_rules, route_rules
 from matheur.heuristics.emdvrp.segments import Vehicle, can_drive
 from matheur.heuristics.emdvrp.sites import Sites, sites_of
 from matheur.heuristics.emdvrp.undo import new_undo_log
-from matheur.instances.emdvrp.checker import types_of
 from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
 from matheur.instances.emdvrp.schedules import plan_with_charges
 from matheur.instances.rules.data import Rows
@@ -133,10 +132,9 @@ class Search:
         self.incumbent.flush()
         plan = self.run.solution
         if plan is not None:
-            pairs = zip(types_of(self.instance, plan), plan.routes, strict=True)
             if self.instance.objective == "vehicles":
                 self.fleet.max_vehicles[0] = self.run.first
-            self.load([(kind, route[:-1]) for kind, route in pairs])
+            self.load([(kind, route[:-1]) for route, kind in plan.typed_routes()])
             self.incumbent.cost = measure(self.sites, self.network, self.routes, self.fleet)[0]
             if len(self._unserved()):
                 self.incumbent.cost = np.inf
