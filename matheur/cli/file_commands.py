@@ -27,6 +27,8 @@ def check(
         "objective": verdict.objective,
         "violations": verdict.violations,
     }
+    if verdict.first is not None:
+        document[verdict.first.name] = verdict.first.value
     show(verdict, document, as_json)
     if not verdict.feasible:
         raise typer.Exit(NO_SOLUTION)

@@ -41,6 +41,9 @@ ResultPath = Annotated[
     Option(metavar="FILE", help="Save the result (.json), or its solution (.csv, .sol, ...)."),
 ]
 OutputPath = Annotated[Path, Option(metavar="FILE", help="The file to write.")]
+SummaryPath = Annotated[
+    Path | None, Option(metavar="FILE", help="Save a line for each route, as CSV.")
+]
 PlotPath = Annotated[Path | None, Option(metavar="FILE", help="Draw a picture (.png, .svg, .pdf).")]
 TablePaths = Annotated[
     list[Path] | None,
@@ -52,7 +55,7 @@ CsvPath = Annotated[Path | None, Option(metavar="FILE", help="Save the table as 
 
 # The settings that may name a file of the instance's data. A `baseline` is not among them: like
 # --initial, it may be replaced by the next plan.
-_DATA_SETTINGS = ("nodes", "flows", "distances", "deviation", "base")
+_DATA_SETTINGS = ("nodes", "flows", "distances", "deviation", "base", "fleet", "times")
 
 
 def key_and_value(option: str, text: str) -> tuple[str, str]:

@@ -26,12 +26,15 @@ def solve(
     output: options.ResultPath = None,
     plot: options.PlotPath = None,
     as_json: options.AsJson = False,
+    summary: options.SummaryPath = None,
 ) -> None:
     """Solve one instance, and say how far from optimal the solution can be."""
     from matheur.problems.registry import problem_named
 
+    if summary is not None and problem_named(problem).summary_table is None:
+        raise mh.InputError(f"--summary is for routing, and {problem} has none")
     reading, settings = options.settings_of(problem, method, sets)
-    require_outputs(output, plot=plot, inputs=[instance, *options.data_files(reading)])
+    require_outputs(output, summary, plot=plot, inputs=[instance, *options.data_files(reading)])
     result = mh.solve(
         mh.read(problem, instance, **reading),
         method,
@@ -47,6 +50,8 @@ def solve(
     show(result, result.to_dict(), as_json)
     if output is not None:
         save_result(result, output)
+    if summary is not None and result.solution is not None:
+        mh.solution_table(result, summary=True).to_csv(summary)
     if plot is not None and result.solution is not None:
         (mh.plot if problem_named(problem).plot else mh.plot_trace)(result, plot)
     exit_after([result])

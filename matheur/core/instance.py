@@ -9,6 +9,9 @@ from matheur.core.arguments import DICT, TEXT, list_of, require_fields
 
 # The fields that say where the data came from, and are no part of it.
 LABELS = ("name", "settings", "reader_notes")
+# Among the settings of a catalogued instance whose solutions are ranked first by a count: that of
+# the best known one.
+BEST_KNOWN_COUNT = "best_known_count"
 
 
 def assign(record: Any, **fields: Any) -> None:

@@ -1,6 +1,6 @@
 """The outcome of one run, and its JSON form."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +10,15 @@ from matheur.core.files import PathLike, write_text
 from matheur.core.gap import OPTIMAL_GAP, Sense, relative_gap
 from matheur.core.incumbent_store import TracePoint, withdrawal_note, without_bounds
 from matheur.core.jsonable import jsonable, to_json
-from matheur.core.table import Column, Table, Tabular, format_gap, format_number, format_seconds
+from matheur.core.table import (
+    Column,
+    Table,
+    Tabular,
+    format_count,
+    format_gap,
+    format_number,
+    format_seconds,
+)
 from matheur.core.verdict import Count
 
 RESULT_FORMAT = 1
@@ -124,14 +132,25 @@ class Result(Tabular):
         columns = list(_COLUMNS)
         row: list[Any] = [self.problem, self.instance or None, self.method, self.status]
         row += [self.objective, self.bound, self.gap, self.runtime]
-        if self.first is not None:
-            place = [column.title for column in columns].index("objective")
-            columns.insert(place, Column(self.first.name))
-            row.insert(place, self.first.value)
         if self.best_known is not None:
             columns.append(Column("best known", format_number))
             row.append(self.best_known)
-        return Table(columns, [row], self.notes)
+        return with_counts(Table(columns, [row], self.notes), [self])
+
+
+def with_counts(table: Table, results: Sequence[Result | None]) -> Table:
+    """A table with a row for each result, and any counts `first` before its objectives."""
+    counts = [result.first if result else None for result in results]
+    name = next((count.name for count in counts if count), None)
+    if name is None:
+        return table
+    place = [column.title for column in table.columns].index("objective")
+    columns = [*table.columns[:place], Column(name, format_count), *table.columns[place:]]
+    rows = [
+        [*row[:place], count.value if count else None, *row[place:]]
+        for row, count in zip(table.rows, counts, strict=True)
+    ]
+    return Table(columns, rows, table.notes)
 
 
 def status_of(objective: float | None, bound: float | None) -> str:

@@ -38,7 +38,12 @@ def _with_store(run: Run, store: "_Relay") -> Run:
 
 
 class _Relay(BuiltInStore):
-    def __init__(self, main: Run, check: Callable[[Any], Verdict], offer_bound: Callable[[float], None] | None) -> None:
+    def __init__(
+        self,
+        main: Run,
+        check: Callable[[Any], Verdict],
+        offer_bound: Callable[[float], None] | None,
+    ) -> None:
         super().__init__(check, main.sense, clock=main._store.clock)
         self._main = main
         self._offer_bound = offer_bound

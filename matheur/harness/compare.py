@@ -8,7 +8,7 @@ from matheur.core.errors import InputError
 from matheur.core.execution import Limits
 from matheur.core.gap import relative_gap
 from matheur.core.progress import Progress
-from matheur.core.result import Result
+from matheur.core.result import Result, with_counts
 from matheur.core.settings import convert, integer
 from matheur.core.table import (
     Column,
@@ -19,7 +19,12 @@ from matheur.core.table import (
     format_number,
     format_seconds,
 )
-from matheur.harness.cross_check import best_bound, best_objective, without_disproved_claims
+from matheur.harness.cross_check import (
+    best_bound,
+    best_objective,
+    leading,
+    without_disproved_claims,
+)
 from matheur.harness.method_choice import chosen_methods, shares_of
 from matheur.harness.read import read
 from matheur.harness.solve import solve
@@ -45,7 +50,8 @@ _COLUMNS = (
 class Comparison(Tabular):
     """The results of `compare`. Iterate over it, or index it by position or by method.
 
-    `best_bounds` has, for each of `results`, the best bound of any method on its instance.
+    `best_bounds` has, for each of `results`, the best bound of any method on its instance. A result
+    with more vehicles than another, where those rank first, has no bound and no gap.
     """
 
     def __init__(self, by_instance: Sequence[Sequence[Result]]) -> None:
@@ -55,9 +61,11 @@ class Comparison(Tabular):
         for given in by_instance:
             results = without_disproved_claims(given)
             self.results += results
-            self.best_bounds += [best_bound(results)] * len(results)
-            best = best_objective(results)
-            self._gaps_to_found += [relative_gap(result.objective, best) for result in results]
+            bound, best, leaders = best_bound(results), best_objective(results), leading(results)
+            for result in results:
+                self.best_bounds.append(bound if result in leaders else None)
+                gap = relative_gap(result.objective, best)
+                self._gaps_to_found.append(gap if result in leaders else None)
 
     def __len__(self) -> int:
         return len(self.results)
@@ -103,7 +111,8 @@ class Comparison(Tabular):
         ]
         is_hidden = {"seed": not has_seeds, "gap to best found": not lacks_bound}
         table = Table(_COLUMNS, rows, list(dict.fromkeys(notes)))
-        return table.keeping([not is_hidden.get(column.title) for column in _COLUMNS])
+        table = table.keeping([not is_hidden.get(column.title) for column in _COLUMNS])
+        return with_counts(table, self.results)
 
 
 def compare(

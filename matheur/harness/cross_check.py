@@ -14,29 +14,36 @@ def without_disproved_claims(results: Sequence[Result]) -> list[Result]:
     Only the claims of matheur's own methods are withdrawn: a user cannot mend those, so they must
     not cost the results. The claims of a registered problem stay, and `best_bound` raises on them.
     """
-    best = best_objective(results)
-    if best is None:
+    if best_objective(results) is None:
         return list(results)
     problem = results[0].problem
     if not is_built_in(problem) and problem != OWN_MODEL:
         return list(results)
-    return [_held_against(result, best) for result in results]
+    return [_held_against(result, results) for result in results]
 
 
-def _held_against(result: Result, objective: float) -> Result:
+def _held_against(result: Result, results: Sequence[Result]) -> Result:
     # Results on users' models hold no model, so a name is all that they are known to share.
     if result.status == "infeasible" and result.problem != OWN_MODEL:
         disproof = "another run has a checked solution for an instance that was declared infeasible"
         return withdrawn(result, disproof)
+    # Where a count ranks first, a bound says nothing of solutions with a higher count.
     try:
-        reconcile(objective, result.bound, result.sense)
+        for rival in leading(results):
+            reconcile(rival.objective, result.bound, result.sense)
     except InvalidBoundError as error:
         return withdrawn(result, f"{error} from another run")
     return result
 
 
+def leading(results: Sequence[Result]) -> list[Result]:
+    """The results whose objectives can be compared: all, or those with the least count `first`."""
+    least = min((result.first for result in results if result.first), default=None)
+    return [result for result in results if result.first in (least, None)]
+
+
 def best_objective(results: Sequence[Result]) -> float | None:
-    objectives = [result.objective for result in results if result.objective is not None]
+    objectives = [result.objective for result in leading(results) if result.objective is not None]
     return min(objectives, key=lambda value: sign_of(results[0].sense) * value, default=None)
 
 
@@ -44,6 +51,6 @@ def best_bound(results: Sequence[Result]) -> float | None:
     """The best bound of results on one instance. It raises if it crosses any of their solutions."""
     bounds = [result.bound for result in results if result.bound is not None]
     best = max(bounds, key=lambda bound: sign_of(results[0].sense) * bound, default=None)
-    for result in results:
+    for result in leading(results):
         best = reconcile(result.objective, best, result.sense)
     return best

@@ -56,7 +56,8 @@ def _solution_picture(result: Any, instance: Any) -> Picture:
     picture = Picture()
     problem.plot(instance, solution, picture)
     subject = f"{problem.name} {getattr(instance, 'name', '')}".strip()
-    title = f"{subject}: {format_number(verdict.objective)}"
+    first = "" if verdict.first is None else f"{verdict.first.value} {verdict.first.name}, "
+    title = f"{subject}: {first}{format_number(verdict.objective)}"
     # The gap of a model that the user has changed says nothing of the instance.
     if isinstance(result, Result) and result.gap is not None and result.problem == problem.name:
         title += ", optimal" if result.status == "optimal" else f", gap {format_gap(result.gap)}"

@@ -8,6 +8,7 @@ from typing import Any
 
 from matheur.core.arguments import PATH, TEXT, require, require_arguments
 from matheur.core.errors import InputError, located
+from matheur.core.instance import BEST_KNOWN_COUNT
 from matheur.core.settings import resolve
 from matheur.harness.constrain import with_stored_rules
 from matheur.harness.labelling import warn_of_reader_notes, with_label
@@ -45,8 +46,9 @@ def read(problem: str, source: Any, /, **settings: Any) -> Any:
         return with_label(instance, name, {})
     # A catalogued file is read as its authors meant it, so its notes call for no warning.
     name = Path(source).name if path is source else entry.name
-    best_known = _best_known(record, entry, path, chosen, instance)
-    return instance.labelled(name, instance.settings, best_known)
+    best_known, count = _best_known(record, entry, path, chosen, instance)
+    counted = {} if count is None else {BEST_KNOWN_COUNT: int(count)}
+    return instance.labelled(name, {**instance.settings, **counted}, best_known)
 
 
 def _own_name(instance: Any) -> str:
@@ -56,16 +58,17 @@ def _own_name(instance: Any) -> str:
 
 def _best_known(
     problem: Problem, entry: Entry, path: Any, chosen: Mapping[str, Any], instance: Any
-) -> float | None:
-    """The published value whose settings give this very instance, if there is one."""
+) -> tuple[float | None, str | None]:
+    """The published value whose settings give this very instance, and its count; if there are any."""
     assert problem.read is not None
     for given, value in known_values(entry, problem.name):
+        count = given.pop(BEST_KNOWN_COUNT, None)
         assumed = resolve(problem.read_settings, given)
         # The keys come first, since a chosen value may be an array, which has no truth value.
         if assumed.keys() == chosen.keys() and assumed == chosen:
-            return value
+            return value, count
         # Other settings may still give the same instance, if they only repeat the file's values.
         possible = all(instance.settings.get(key, item) == item for key, item in assumed.items())
         if possible and instance_json(problem.read(path, assumed)) == instance_json(instance):
-            return value
-    return None
+            return value, count
+    return None, None

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from matheur.core.arguments import FLAG, require
 from matheur.core.errors import InputError
 from matheur.core.result import Result
 from matheur.core.table import Column, Table
@@ -14,16 +15,23 @@ _VARIABLE_COLUMNS = (Column("variable"), Column("value", "{:.10g}".format))
 _ARRAY_COLUMNS = (Column("index"), Column("value"))
 
 
-def solution_table(result: Result) -> Table:
-    """A result's solution as rows, under the user's own names. It has `to_frame` and `to_csv`."""
+def solution_table(result: Result, summary: bool = False) -> Table:
+    """A result's solution as rows, under the user's own names. It has `to_frame` and `to_csv`.
+
+    For routing, `summary` gives a row for each route in place of one for each stop.
+    """
+    require("summary", summary, FLAG)
     if not isinstance(result, Result):
         raise InputError(f"solution_table takes a result, not {type(result).__name__}")
-    if result.problem not in problem_names() and result.solution is not None:
+    if result.problem not in problem_names() and result.solution is not None and not summary:
         return _table_without_a_problem(result)
     instance = solved_instance(result)
-    tabulate = problem_of(instance).table
+    problem = problem_of(instance) if result.problem in problem_names() else None
+    tabulate = problem and (problem.summary_table if summary else problem.table)
     if tabulate is None:
-        raise InputError(f"{result.problem} has no table of solutions")
+        raise InputError(
+            f"{result.problem} has no {'summary' if summary else 'table'} of solutions"
+        )
     return tabulate(instance, result.solution)
 
 

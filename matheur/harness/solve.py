@@ -7,7 +7,7 @@ from typing import Any
 from matheur.core.errors import InputError
 from matheur.core.execution import Limits, Task, execute
 from matheur.core.incumbent_store import BuiltInStore, IncumbentStore
-from matheur.core.instance import Instance
+from matheur.core.instance import BEST_KNOWN_COUNT, Instance
 from matheur.core.progress import Progress
 from matheur.core.result import Result
 from matheur.core.run import Run
@@ -81,6 +81,9 @@ def solve(
     task = Task(work, problem.name, labels.name, chosen.title, shown, settings)
     result = execute(task, limits, progress, store)
     result = replace(result, data=instance, best_known=labels.best_known)
+    if result.first is not None and result.first.value != labels.settings.get(BEST_KNOWN_COUNT):
+        # A published value is for its own number of vehicles.
+        result = replace(result, best_known=None)
     if chosen.method.bound_only and result.status != "infeasible":
         return _without_solution(result)
     return result

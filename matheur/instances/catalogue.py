@@ -51,7 +51,10 @@ def entries(problem: str) -> list[Entry]:
 
 
 def known_values(entry: Entry, problem: str) -> list[tuple[dict[str, str], float]]:
-    """Each published value of a file, after the settings that it assumes."""
+    """Each published value of a file, after the settings that it assumes.
+
+    Where the fewest vehicles come first, those hold their number too, as BEST_KNOWN_COUNT.
+    """
     values = []
     for name, its_problem, settings, value in _rows("known_values.csv"):
         if name == entry.name and its_problem == problem:

@@ -110,7 +110,15 @@ def _derive(problem: Problem, parts: UnderRules) -> Problem:
         stages=stages,
         **{
             name: on_base(getattr(problem, name))
-            for name in ("table", "complete", "read_solution", "obstacle", "plot", "opening_iterations")
+            for name in (
+                "table",
+                "summary_table",
+                "complete",
+                "read_solution",
+                "obstacle",
+                "plot",
+                "opening_iterations",
+            )
         },
         solution_writers={key: on_base(one) for key, one in problem.solution_writers.items()},
     )

@@ -7,37 +7,50 @@ from matheur.bounds.emdvrp.choice import bound_routes
 from matheur.bounds.emdvrp.partitioning import anneal_and_partition
 from matheur.core.parameters import parameter_settings
 from matheur.core.run import Run
-from matheur.core.settings import Setting, integer, unchanged
-from matheur.heuristics.emdvrp.search import search_routes
+from matheur.core.settings import Setting, integer, real, unchanged
 from matheur.heuristics.emdvrp.granular import GRANULAR_SETTINGS, granular_tabu_search, granular_vns
+from matheur.heuristics.emdvrp.search import search_routes
 from matheur.instances.emdvrp.checker import check_plan, with_types
-from matheur.instances.emdvrp.fewest import fewest_vehicles
 from matheur.instances.emdvrp.data import (
     COUNT,
     MAX_STATIONS,
+    MAX_VEHICLE_TYPES,
     ElectricVRP,
     RoutePlan,
     stop_count,
     vehicle_count,
 )
 from matheur.instances.emdvrp.decisions import DECISIONS
+from matheur.instances.emdvrp.fewest import apart_customers, fewest_vehicles
 from matheur.instances.emdvrp.files import FILE_SETTINGS, read_routing
 from matheur.instances.emdvrp.generator import random_routing
+from matheur.instances.emdvrp.itinerary import route_table, summary_table
 from matheur.instances.emdvrp.obstacles import obstacle
-from matheur.instances.emdvrp.plans import read_plan, route_table, sol_text
+from matheur.instances.emdvrp.plans import read_plan, sol_text
 from matheur.instances.formats.places import MAX_NODES
+from matheur.instances.values import amount
 from matheur.models import decisions as expressions
 from matheur.plots.emdvrp import draw_plan
 from matheur.problems.constrained import bound_without_rules
 from matheur.problems.exact import solve_model
 from matheur.problems.formulations import formulation_of, models_in
-from matheur.problems.problem import OPENING_ITERATIONS, Method, Problem, SecondObjective, Stages, UnderRules
+from matheur.problems.problem import (
+    OPENING_ITERATIONS,
+    Method,
+    Problem,
+    SecondObjective,
+    Stages,
+    UnderRules,
+)
 
 _FLEET = (Setting("vehicles", COUNT, "vehicles at each depot"), *parameter_settings(ElectricVRP))
 _RANDOM = (
     Setting("n", integer(1, MAX_NODES), "the number of customers", 30),
     Setting("depots", integer(1, 1000), "the number of depots", 2),
     Setting("stations", integer(0, MAX_STATIONS), "the number of stations (default: about √n)"),
+    Setting("windows", real(0, 1), "the share of the customers that have a time window"),
+    Setting("types", integer(1, MAX_VEHICLE_TYPES), "the number of vehicle types"),
+    Setting("opening_cost", amount, "what opening a depot costs"),
     Setting("base", unchanged, "an instance file to add stations and a battery to"),
 )
 _MOST_CUSTOMERS_FOR_THE_MODEL = 20
@@ -60,7 +73,8 @@ def _stages(instance: ElectricVRP) -> Stages | None:
         depots=[replace(depot, opening_cost=0) for depot in instance.depots],
         vehicle_types=[replace(one, fixed_cost=1, distance_cost=0) for one in instance.fleet],
     )
-    return Stages(counting, partial(_with_vehicles, instance), fewest_vehicles(instance))
+    least = max(fewest_vehicles(instance), len(apart_customers(instance)))
+    return Stages(counting, partial(_with_vehicles, instance), least)
 
 
 def _with_vehicles(instance: ElectricVRP, most: int) -> ElectricVRP:
@@ -93,11 +107,11 @@ EMDVRP = Problem(
     },
     second_objectives={
         "stops": SecondObjective(
-            stop_count, lambda instance, cap: replace(instance, max_stops=cap), "charging stops"
+            stop_count,
+            lambda instance, cap: replace(instance, objective="cost", max_stops=cap),
+            "charging stops",
         ),
-        "vehicles": SecondObjective(
-            vehicle_count, lambda instance, cap: replace(instance, max_vehicles=cap), "routes"
-        ),
+        "vehicles": SecondObjective(vehicle_count, _with_vehicles, "routes"),
     },
     read=read_routing,
     read_settings=(*_FLEET, *FILE_SETTINGS),
@@ -109,6 +123,7 @@ EMDVRP = Problem(
     solution_writers={".sol": sol_text},
     complete=with_types,
     table=route_table,
+    summary_table=summary_table,
     plot=draw_plan,
     stages=_stages,
     opening_iterations=_opening_iterations,

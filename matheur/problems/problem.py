@@ -130,7 +130,7 @@ class Problem:
       `solution_type` needs none.
     - `read_solution(instance, path, text)` reads a solution file that is no JSON.
     - `complete(instance, solution)` fills in what a user's solution may leave out.
-    - `table(instance, solution)` gives the rows of its CSV file.
+    - `table(instance, solution)` gives the rows of its CSV file, and `summary_table` fewer rows.
     - `solution_writers` maps a suffix to a function of the instance and the result.
     - `plot(instance, solution, figure)` draws it.
     """
@@ -155,6 +155,7 @@ class Problem:
     parse_solution: Callable[[Any], Any] = unchanged
     table: Callable[[Any, Any], Table] | None = None
     instance_writers: Mapping[str, Callable[[Any], str]] = field(default_factory=dict)
+    summary_table: Callable[[Any, Any], Table] | None = None
     complete: Callable[[Any, Any], Any] = lambda instance, solution: solution
     read_solution: Callable[[Any, Any, str], Any] | None = None
     solution_writers: Mapping[str, Callable[[Any, Any], str]] = field(default_factory=dict)
@@ -189,6 +190,7 @@ class Problem:
             fields=FUNCTION,
             parse_solution=FUNCTION,
             table=optional_function,
+            summary_table=optional_function,
             instance_writers=dict_of(FUNCTION),
             complete=FUNCTION,
             read_solution=optional_function,

@@ -11,6 +11,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 import matheur as mh
+from matheur.core.instance import BEST_KNOWN_COUNT
 from matheur.instances import catalogue
 from matheur.problems.registry import problem_names
 
@@ -104,6 +105,7 @@ def test_every_catalogued_file_reads(data, problem):
     for entry in catalogue.entries(problem):
         if known := catalogue.known_values(entry, problem):
             settings, value = known[0]
+            settings.pop(BEST_KNOWN_COUNT, None)
         else:
             settings = {"p": 2} if "hub" in problem else {}
             value = None

@@ -21,7 +21,7 @@ _LONGEST_FOR_GENERATION = 40
 # of the smoothed dual, for each hundred customers, where column generation starts from it.
 _TWO_INDEX_SHARE = 0.03
 _TWO_INDEX_SHARE_IF_LONG = 0.5
-_SMOOTHING_SHARE = 0.08
+_SMOOTHING_SHARE = 0.06
 
 
 def bound_routes(instance: ElectricVRP, run: Run) -> None:
@@ -39,7 +39,10 @@ def bound_routes(instance: ElectricVRP, run: Run) -> None:
     if count + len(instance.depots) <= MOST_NODES and (has_long_routes or count < 500):
         share = _TWO_INDEX_SHARE_IF_LONG if has_long_routes else _TWO_INDEX_SHARE
         capacity_cut_bound(relaxation, run, share)
-    generates = count <= P.get("most", _MOST_FOR_GENERATION) and len(homes(instance)) * count**2 <= _MOST_ARCS
+    generates = (
+        count <= P.get("most", _MOST_FOR_GENERATION)
+        and len(homes(instance)) * count**2 <= _MOST_ARCS
+    )
     generates &= not has_long_routes or (instance.has_windows or count <= 100)
     start = None
     if count >= _FEWEST_FOR_SMOOTHING and not run.stopped:

@@ -21,8 +21,8 @@ from scipy import sparse
 
 from matheur.core.arrays import Flags, Floats
 from matheur.core.run import Run
-from matheur.heuristics.emdvrp.search import search_routes
 from matheur.heuristics.emdvrp.pool import RoutePool
+from matheur.heuristics.emdvrp.search import search_routes
 from matheur.heuristics.emdvrp.workspace import Workspace, search_data
 from matheur.instances.emdvrp.data import ElectricVRP
 from matheur.instances.emdvrp.schedules import plan_with_charges

@@ -80,7 +80,9 @@ def solve_by_subsets(instance: ElectricVRP, run: Run) -> None:
     partition(instance, routes, run, complete=True)
 
 
-def best_routes(instance: ElectricVRP, finder: Links, depot: int, run: Run) -> list[list[int]] | None:
+def best_routes(
+    instance: ElectricVRP, finder: Links, depot: int, run: Run
+) -> list[list[int]] | None:
     """A depot's shortest route for each set of customers; None if time or memory runs out."""
     n = len(instance.customers)
     graph, links = _graph_of(instance, finder, depot)

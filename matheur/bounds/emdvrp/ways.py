@@ -21,7 +21,9 @@ def cost_step(instance: ElectricVRP) -> float:
     costs += [cost for one in instance.fleet for cost in (one.fixed_cost, one.distance_cost)]
     rate = max(one.distance_cost for one in instance.fleet)
     parts = [np.array(costs), *(instance.legs if rate else ())]
-    is_whole = not any((part % 1).any() or part.max() * max(1, rate) > _LARGEST_WHOLE_COST for part in parts)
+    is_whole = not any(
+        (part % 1).any() or part.max() * max(1, rate) > _LARGEST_WHOLE_COST for part in parts
+    )
     return 1.0 if is_whole else 0.0
 
 
@@ -59,7 +61,9 @@ def least_distances(instance: ElectricVRP, nodes: Ints, run: Run) -> Floats:
     return np.where(must_stop, np.maximum(direct, by_stations), direct)
 
 
-def _ways_by_stations(instance: ElectricVRP, legs: Floats, nodes: Ints, reach: float, run: Run) -> Floats | None:
+def _ways_by_stations(
+    instance: ElectricVRP, legs: Floats, nodes: Ints, reach: float, run: Run
+) -> Floats | None:
     """The shortest way through a chain of stations for each pair; None if the run stops first."""
     stations = np.array(instance.stations)
     among = legs[np.ix_(stations, stations)]

@@ -15,7 +15,7 @@ import numpy as np
 from matheur.core.arrays import Floats
 from matheur.core.gap import relative_gap, sign_of
 from matheur.core.result import Result
-from matheur.harness.cross_check import best_bound, without_disproved_claims
+from matheur.harness.cross_check import best_bound, leading, without_disproved_claims
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
@@ -58,10 +58,15 @@ class Measured(NamedTuple):
     # Only where the instance has neither a bound nor a published value.
     gap_to_found: float | None = None
     bound: float | None = None
+    # Whether it has more vehicles than the best, where those rank first. It then counts as a run
+    # without a solution.
+    is_outranked: bool = False
 
     @property
     def objective(self) -> float | None:
-        return None if self.entry.result is None else self.entry.result.objective
+        return (
+            None if self.entry.result is None or self.is_outranked else self.entry.result.objective
+        )
 
     @property
     def seeks_solutions(self) -> bool:
@@ -76,7 +81,7 @@ class Measured(NamedTuple):
         """The primal gap as a step function: the times at which it changed, and its values."""
         times = [0.0]
         gaps = [1.0]
-        for point in self.entry.result.trace if self.entry.result else ():
+        for point in self.entry.result.trace if self.entry.result and not self.is_outranked else ():
             if point.objective is not None:
                 times.append(point.time)
                 gaps.append(primal_gap(point.objective, self.best))
@@ -117,14 +122,16 @@ def _measure_instance(entries: Sequence[Entry]) -> Iterator[Measured]:
     results = results_of(entries)
     sign = sign_of(results[0].sense) if results else 1.0
     bound = best_bound(results)
-    known = next(iter(present(result.best_known for result in results)), None)
-    values = present([known, *(result.objective for result in results)])
+    leaders = leading(results)
+    known = next(iter(present(result.best_known for result in leaders)), None)
+    values = present([known, *(result.objective for result in leaders)])
     best = min(values, key=lambda value: sign * value, default=None)
     horizon = _horizon(results)
     for entry in entries:
         result = entry.result
-        if result is None or result.objective is None:
-            yield Measured(entry, best, horizon, bound=bound)
+        is_outranked = result is not None and result not in leaders
+        if result is None or result.objective is None or is_outranked:
+            yield Measured(entry, best, horizon, bound=bound, is_outranked=is_outranked)
             continue
         yield Measured(
             entry,

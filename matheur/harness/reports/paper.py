@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from matheur.core.gap import OPTIMAL_GAP, sign_of
+from matheur.harness.cross_check import leading
 from matheur.harness.reports.conditions import conditions
 from matheur.harness.reports.measures import Measured, grouped, present, primal_gap, results_of
 from matheur.harness.reports.significance import PairedTest, paired_tests
@@ -88,7 +89,7 @@ def _row(runs: Sequence[Measured], methods: Sequence[str]) -> Row:
             )
             for one in cells
         ]
-    known = next(iter(present(result.best_known for result in results)), None)
+    known = next(iter(present(result.best_known for result in leading(results))), None)
     return Row(runs[0].entry.instance, runs[0].bound, known, cells)
 
 

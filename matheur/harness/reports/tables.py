@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Iterable, Sequence
 
 from matheur.core.incumbent_store import WITHDRAWN
+from matheur.core.result import with_counts
 from matheur.core.table import (
     Column,
     Table,
@@ -56,9 +57,10 @@ def run_table(runs: Sequence[Measured]) -> Table:
         result = run.entry.result
         status = "failed" if result is None else result.status
         bound = None if result is None else result.bound
-        values = [status, run.objective, bound, *_measures(run), run.entry.error, run.gap_to_found]
+        objective = None if result is None else result.objective
+        values = [status, objective, bound, *_measures(run), run.entry.error, run.gap_to_found]
         rows.append([*run.entry.key, *values])
-    return Table(list(_RUN_COLUMNS), rows)
+    return with_counts(Table(list(_RUN_COLUMNS), rows), [run.entry.result for run in runs])
 
 
 def summary_table(runs: Sequence[Measured], keys: Sequence[str]) -> Table:

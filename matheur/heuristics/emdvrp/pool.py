@@ -42,7 +42,9 @@ def new_pool(num_nodes: int, slots: int = _SLOTS) -> RoutePool:
 
 
 @kernel_helper
-def add_route(pool: RoutePool, routes: Routes, route: int, kind: int, length: float, plan_cost: float) -> None:
+def add_route(
+    pool: RoutePool, routes: Routes, route: int, kind: int, length: float, plan_cost: float
+) -> None:
     """Offer a route to a pool that has slots."""
     size = routes.size[route]
     if not 0 < size <= _MOST_CUSTOMERS:

@@ -72,7 +72,9 @@ def remove_strings(
 
 
 @kernel_helper
-def exchange_tails(sites: Sites, routes: Routes, log: UndoLog, seed: int, reversal_rate: float, repairs: bool) -> None:
+def exchange_tails(
+    sites: Sites, routes: Routes, log: UndoLog, seed: int, reversal_rate: float, repairs: bool
+) -> None:
     """2-opt*: make a near customer of another route follow `seed`, then remove what does not fit.
 
     String removals alone cannot do this to long routes. If no route is touched, it did nothing.

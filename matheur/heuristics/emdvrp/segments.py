@@ -97,7 +97,9 @@ def vehicle_table(instance: ElectricVRP, limits_of: LimitsOf) -> Floats:
     for one in instance.fleet:
         limits = limits_of(instance, one)
         costs = (one.fixed_cost, one.distance_cost)
-        rows.append(Vehicle(limits.capacity, limits.reach, one.charge_rate, limits.duration, *costs))
+        rows.append(
+            Vehicle(limits.capacity, limits.reach, one.charge_rate, limits.duration, *costs)
+        )
     return np.minimum(rows, NEVER)
 
 

@@ -40,7 +40,7 @@ from matheur.heuristics.emdvrp.sites import Sites
 from matheur.heuristics.emdvrp.undo import UndoLog, commit, roll_back
 from matheur.heuristics.emdvrp.unserved import append_unserved, retry_unserved, update_unserved
 from matheur.search.kernels import HUGE, kernel_helper, kernel_no_alloc
-from matheur.search.rng import Rng, metropolis_threshold, random_index, uniform
+from matheur.search.rng import metropolis_threshold, random_index, uniform
 
 # The mean number of customers removed, and the most in one string.
 _MEAN_REMOVED = 10.0

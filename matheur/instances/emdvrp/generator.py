@@ -1,4 +1,4 @@
-"""Random instances, and stations and a battery for instances that have none."""
+"""Random instances; and stations, windows or types for instances that have none."""
 
 import math
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from matheur.core.arrays import Floats
 from matheur.core.errors import InputError
-from matheur.instances.emdvrp.data import Customer, Depot, ElectricVRP
+from matheur.instances.emdvrp.data import Customer, Depot, ElectricVRP, VehicleType
 from matheur.instances.emdvrp.files import read_routing, with_fleet
 from matheur.instances.formats.reading import Fields, Settings, build
 from matheur.instances.geometry import euclidean
@@ -21,21 +21,61 @@ _STATION_POSITION = (0.6, 0.9)
 # The range is this many times what is needed, and at least this many mean round trips are.
 _SPARE_RANGE = 1.05
 _ROUND_TRIPS_IN_RANGE = 1.2
+# The smallest type's share of the capacity, and what a route of the largest costs.
+_SMALLEST_VEHICLE = 0.4
+_LARGEST_FIXED_COST = 50
+# The way to a customer is taken to be this many times the direct one. Windows end within so many of
+# the longest ways, and are this share of that time wide.
+_DETOUR = 2
+_DAY_IN_WAYS = 3
+_WINDOW_SHARE = 0.2
+_OWN_SETTINGS = ("depots", "stations", "base", "windows", "types", "opening_cost")
 
 
 def random_routing(settings: Settings, seed: int) -> ElectricVRP:
     """A random instance, or the file `base`, with stations and a battery."""
     rng = np.random.default_rng(seed)
-    limits = {
-        key: value for key, value in settings.items() if key not in ("depots", "stations", "base")
-    }
+    limits = {key: value for key, value in settings.items() if key not in _OWN_SETTINGS}
     if "base" in settings:
         instance = read_routing(settings["base"], limits)
     else:
         fields = _random_fields(settings["n"], settings["depots"], rng)
         instance = with_fleet(build(ElectricVRP, fields, limits), limits)
     stations = settings.get("stations", round(math.sqrt(len(instance.customers))) + 1)
-    return _electrified(instance, stations, rng) if stations else instance
+    if stations:
+        instance = _electrified(instance, stations, rng)
+    if "opening_cost" in settings:
+        depots = [replace(one, opening_cost=settings["opening_cost"]) for one in instance.depots]
+        instance = replace(instance, depots=depots)
+    if "types" in settings:
+        instance = replace(instance, vehicle_types=_vehicle_types(instance, settings["types"]))
+    return _with_windows(instance, settings["windows"], rng) if "windows" in settings else instance
+
+
+def _vehicle_types(instance: ElectricVRP, count: int) -> list[VehicleType]:
+    """From the instance's capacity down. A smaller vehicle is cheaper, but not in proportion."""
+    capacity = instance.capacity or instance.demand.sum() or 1.0
+    return [
+        VehicleType(
+            capacity=math.ceil(size * capacity),
+            fixed_cost=round(_LARGEST_FIXED_COST * size),
+            distance_cost=round(math.sqrt(size), 2),
+        )
+        for size in np.geomspace(1, _SMALLEST_VEHICLE, count)
+    ]
+
+
+def _with_windows(instance: ElectricVRP, share: float, rng: np.random.Generator) -> ElectricVRP:
+    """Windows that a route of a customer's own can keep, even by way of stations."""
+    way = instance.times[instance.depot_nodes].min(axis=0)
+    way *= _DETOUR * (1 + max(vehicle.charge_rate for vehicle in instance.fleet) * instance.speed)
+    day = _DAY_IN_WAYS * way[instance.customer_nodes].max()
+    customers = []
+    for customer in instance.customers:
+        due = math.ceil(rng.uniform(way[customer.node], day))
+        window = {"ready": max(0, due - math.ceil(_WINDOW_SHARE * day)), "due": due}
+        customers.append(replace(customer, **window) if rng.random() < share else customer)
+    return replace(instance, customers=customers)
 
 
 def _random_fields(num_customers: int, num_depots: int, rng: np.random.Generator) -> Fields:

@@ -1,4 +1,4 @@
-"""Plans in the published solution formats, and as tables."""
+"""Plans in the published solution formats, and from tables."""
 
 import re
 
@@ -8,13 +8,11 @@ from matheur.core.arrays import Floats
 from matheur.core.errors import InputError
 from matheur.core.files import PathLike
 from matheur.core.result import Result
-from matheur.core.table import Column, Table, format_number
 from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
-from matheur.instances.emdvrp.schedules import plan_with_charges
+from matheur.instances.emdvrp.itinerary import TIMES, itineraries
 from matheur.instances.formats.numbers import NumberFile
 from matheur.instances.formats.solution_tables import (
-    name_cells,
-    name_columns,
+    position_in,
     positions,
     solution_in,
 )
@@ -23,17 +21,20 @@ from matheur.instances.names import Names
 
 # Distances in a table that a spreadsheet shows with two decimals still count as unchanged.
 _SHOWN_DISTANCE = 0.01
+# With windows, Cordeau's files have a rounded time after each node.
+_START_IN_BRACKETS = re.compile(r"\([ \d.]*\)")
 _AMOUNTS = ("demand", "distance", "battery", "charge")
 
 
 def read_plan(instance: ElectricVRP, path: PathLike, text: str) -> RoutePlan:
     """A table of stops; a CVRPLIB .sol; or, after a cost, Cordeau's lines or lists of nodes."""
-    with solution_in(path, text, ("site",), ("route",), _AMOUNTS) as table:
+    derived = (*_AMOUNTS, *TIMES, "load", "vehicle") if instance.is_rich else _AMOUNTS
+    with solution_in(path, text, ("site",), ("route",), derived) as table:
         if table is not None:
             return _from_table(instance, table)
     if re.search(r"^\s*route", text, re.IGNORECASE | re.MULTILINE):
         return _from_sol(instance, path, text)
-    numbers = NumberFile(path, text.replace(",", " "))
+    numbers = NumberFile(path, _START_IN_BRACKETS.sub("", text).replace(",", " "))
     rows = numbers.rows()
     starts_with_cost = numbers.widths[0] == 1
     if starts_with_cost:
@@ -46,6 +47,10 @@ def read_plan(instance: ElectricVRP, path: PathLike, text: str) -> RoutePlan:
 def _from_sol(instance: ElectricVRP, path: PathLike, text: str) -> RoutePlan:
     """Lines of "Route #1: …", without the depot."""
     depot = _only_depot(instance)
+    # SINTEF's files have some lines of prose before the word "Solution".
+    preamble = re.match(r"(?is).*?^solution[ \t\r]*$(?=\s*route)", text, re.MULTILINE)
+    if preamble is not None:
+        text = "\n" * preamble[0].count("\n") + text[preamble.end() :]
     only_nodes = re.sub(r"(?im)^[ \t]*(route[^:\n]*:|cost.*|time.*)", "", text)
     rows = NumberFile(path, only_nodes, titled=False).rows()
     return RoutePlan([[depot, *row, depot] for _, row in rows])
@@ -76,46 +81,33 @@ def sol_text(instance: ElectricVRP, result: Result) -> str:
     return "\n".join([*lines, f"Cost {result.objective:.12g}", ""])
 
 
-def battery_levels(instance: ElectricVRP, plan: RoutePlan) -> list[Floats]:
-    """For each route, rows of distance so far, energy on arrival, and energy charged."""
-    all_charges = plan.charges or plan_with_charges(instance, plan.routes).charges or ()
-    levels = []
-    for route, charges in zip(plan.routes, all_charges, strict=True):
-        along = np.append(0, instance.legs[route[:-1], route[1:]].cumsum())
-        on_leaving = (instance.battery or 0) - instance.consumption * along + np.cumsum(charges)
-        levels.append(np.column_stack([along, on_leaving - charges, charges]))
-    return levels
-
-
-def route_table(instance: ElectricVRP, plan: RoutePlan) -> Table:
-    """A row for each node of each route."""
-    titles = _AMOUNTS if instance.battery else _AMOUNTS[:2]
-    names = Names.of(instance.names, instance.n)
-    demand = instance.at_nodes("demand")
-    rows = []
-    for number, levels in enumerate(battery_levels(instance, plan)):
-        for node, level in zip(plan.routes[number], levels.tolist(), strict=True):
-            amounts = [demand[node], *level][: len(titles)]
-            rows.append([number, *name_cells(names, node, names.ambiguous), *amounts])
-    amount_columns = [Column(title, format_number) for title in titles]
-    return Table([Column("route"), *name_columns("site", names.ambiguous), *amount_columns], rows)
-
-
 def _from_table(instance: ElectricVRP, table: UserTable) -> RoutePlan:
     """Each route's rows are its nodes, in order. Only partial charging uses the charges."""
     nodes = np.array(positions(table, "site", Names.of(instance.names, instance.n)))
     rows_of: dict[str, list[int]] = {}
     for row, route in enumerate(table.texts("route")):
         rows_of.setdefault(route, []).append(row)
-    plan = RoutePlan([nodes[rows].tolist() for rows in rows_of.values()])
-    if instance.recharge == "full" or not instance.battery or not table.filled("charge"):
+    routes = [nodes[rows].tolist() for rows in rows_of.values()]
+    types = (
+        [_type_in(instance, table, rows) for rows in rows_of.values()]
+        if instance.vehicle_types and table.filled("vehicle")
+        else None
+    )
+    plan = RoutePlan(routes, types=types)
+    # With windows the charges must fit to the last digit, so the checker finds its own.
+    if (
+        instance.recharge == "full"
+        or instance.is_rich
+        or not instance.battery
+        or not table.filled("charge")
+    ):
         return plan
 
     given = table.numbers("charge", blank=np.nan)
     distances = table.numbers("distance", blank=np.nan)
     charges = []
-    for (route, rows), levels in zip(rows_of.items(), battery_levels(instance, plan), strict=True):
-        along, _, least = levels.T
+    for (route, rows), stops in zip(rows_of.items(), itineraries(instance, plan), strict=True):
+        along, least = stops.distance, stops.charge
         same_distances = np.allclose(distances[rows], along, atol=_SHOWN_DISTANCE)
         was_edited = "distance" in table and not same_distances
         if was_edited or np.isnan(given[rows]).any():
@@ -127,3 +119,15 @@ def _from_table(instance: ElectricVRP, table: UserTable) -> RoutePlan:
         else:
             charges.append(given[rows].tolist())
     return RoutePlan(plan.routes, charges)
+
+
+def _type_in(instance: ElectricVRP, table: UserTable, rows: list[int]) -> int:
+    """The type that a route's rows name. Cells after the first may be empty."""
+    names = Names([vehicle.name or "" for vehicle in instance.fleet])
+    cells = table.cells("vehicle")
+    named = [row for row in rows if cells[row]] or rows[:1]
+    first, *others = (position_in(table, row, "vehicle", names) for row in named)
+    for row, other in zip(named[1:], others, strict=True):
+        if other != first:
+            raise table.error(row, f'this route already has the vehicle "{names.names[first]}"')
+    return first

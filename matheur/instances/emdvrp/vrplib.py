@@ -10,6 +10,7 @@ from matheur.core.errors import InputError
 from matheur.core.settings import integer
 from matheur.instances.emdvrp.data import MAX_STATIONS, VehicleType
 from matheur.instances.emdvrp.layouts import MOST_VEHICLES
+from matheur.instances.formats.foreign import FLEET_SECTIONS, RICH_ROUTING_TYPES
 from matheur.instances.formats.places import MAX_NODES
 from matheur.instances.formats.reading import Fields, Settings
 from matheur.instances.formats.tsplib import KeywordFile
@@ -17,7 +18,6 @@ from matheur.instances.names import listing
 from matheur.instances.values import amount, positive_amount
 
 _TYPES = ("CVRP", "ACVRP", "VRP", "DCVRP", "ADCVRP", "EVRP", "MDVRP")
-_RICH_TYPES = ("VRPTW", "CVRPTW", "MDVRPTW", "HFVRP", "HVRP", "HFVRPTW")
 _KEYWORDS = (
     "CAPACITY",
     "DISTANCE",
@@ -35,22 +35,14 @@ _SECTIONS = (
     "SERVICE_TIME_SECTION",
     "TIME_WINDOW_SECTION",
 )
-# These have a row for each vehicle.
-_FLEET_SECTIONS = {
-    "CAPACITY_SECTION": "capacity",
-    "VEHICLES_FIXED_COST_SECTION": "fixed_cost",
-    "VEHICLES_UNIT_DISTANCE_COST_SECTION": "distance_cost",
-    "VEHICLES_MAX_DURATION_SECTION": "max_duration",
-    "VEHICLES_DEPOT_SECTION": "depot",
-}
 # Files of TYPE HFVRP hold their costs in hundredths.
 _HFVRP_COST_UNIT = 100
 
 
 def from_keywords(file: KeywordFile, settings: Settings) -> Fields:
     """Stations are the file's last nodes."""
-    kind = file.require_type(*_TYPES, *_RICH_TYPES)
-    file.refuse_others([*_KEYWORDS, *_SECTIONS, *_FLEET_SECTIONS])
+    kind = file.require_type(*_TYPES, *RICH_ROUTING_TYPES)
+    file.refuse_others([*_KEYWORDS, *_SECTIONS, *FLEET_SECTIONS])
     n = file.required("DIMENSION", integer(2, MAX_NODES))
     num_stations = file.value("STATIONS", integer(0, MAX_STATIONS)) or 0
     # Some .evrp files count their stations in DIMENSION, and some do not.
@@ -59,7 +51,7 @@ def from_keywords(file: KeywordFile, settings: Settings) -> Fields:
     num_others = n - num_stations
     electric = "ENERGY_CAPACITY" in file
     # The published values of these kinds are for unrounded legs, whatever EUC_2D says.
-    rounding = "none" if electric or kind in _RICH_TYPES else "file"
+    rounding = "none" if electric or kind in RICH_ROUTING_TYPES else "file"
     coords, distance = file.geometry(n, settings.get("rounding", rounding))
     stations = file.nodes("STATIONS_COORD_SECTION", n).tolist() if num_stations else []
     if len(stations) != num_stations:
@@ -108,9 +100,7 @@ def _windows(file: KeywordFile, count: int, required: bool) -> dict[int, dict[st
     rows = file.by_node("TIME_WINDOW_SECTION", count, 2).tolist()
     for node, (ready, due) in enumerate(rows, start=1):
         if not 0 <= ready <= due:
-            raise InputError(
-                f"TIME_WINDOW_SECTION: node {node} is open {ready:g} to {due:g}"
-            )
+            raise InputError(f"TIME_WINDOW_SECTION: node {node} is open {ready:g} to {due:g}")
     return {node: {"ready": ready, "due": due} for node, (ready, due) in enumerate(rows)}
 
 
@@ -121,11 +111,11 @@ def _max_duration(file: KeywordFile) -> float | None:
 
 def _vehicle_types(file: KeywordFile, depots: list[int], cost_unit: int) -> list[VehicleType]:
     """Equal vehicles make a type, in the order of their first rows."""
-    sections = [section for section in _FLEET_SECTIONS if section in file]
+    sections = [section for section in FLEET_SECTIONS if section in file]
     if not sections:
         return []
     count = file.value("VEHICLES", _fleet_size) or len(file.section(sections[0]).widths)
-    columns = {_FLEET_SECTIONS[key]: file.by_node(key, count, 1)[:, 0] for key in sections}
+    columns = {FLEET_SECTIONS[key]: file.by_node(key, count, 1)[:, 0] for key in sections}
     for key in columns.keys() & {"fixed_cost", "distance_cost"}:
         columns[key] = columns[key] / cost_unit
     if "depot" in columns:

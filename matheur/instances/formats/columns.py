@@ -114,10 +114,10 @@ class Columns:
 
         windows = [position for position in unused if is_time_window(self.titles[position])]
         if windows:
-            notes.append(
-                f"{not_used(self.titles, windows)}: "
-                "time windows are not supported, so a solution may break them"
-            )
+            cause = "time windows are not supported, so a solution may break them"
+            if "due" in self._headings:
+                cause = 'a time window needs the titles "ready" and "due"'
+            notes.append(f"{not_used(self.titles, windows)}: {cause}")
 
         others = [position for position in unused if position not in windows]
         if others:

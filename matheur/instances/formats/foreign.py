@@ -1,4 +1,4 @@
-"""Published layouts of problems that matheur does not solve, so that they can be refused by name.
+"""Published layouts of other problems than the reader's, so that they can be refused by name.
 
 These tests run only on a text that its reader could not read, so a false match costs no more than a
 less fitting message. Most layouts are bare numbers, and are known by how many numbers their first
@@ -15,40 +15,47 @@ Lines = list[list[float]]
 
 
 class _Foreign(NamedTuple):
-    """A layout's name, and why it cannot be read."""
+    """A layout's name, and why it cannot be read; but for the reader of `problem`, if any."""
 
     layout: str
     cause: str
+    problem: str | None = None
 
 
 # The published files are far smaller, and a larger one must be refused quickly.
 _MOST_CHARACTERS = 8_000_000
 _HEADER_CHARACTERS = 5000
 
-_WINDOWS = "time windows are not supported"
+_ROUTING = ("only the problem emdvrp reads it", "emdvrp")
+_PERIODIC = ("visits on several days are not supported",)
+_OTHER_TYPE = ("of Cordeau's types only 2 and 6, for several depots, are supported",)
 _SHOPS = "only the two-machine flow shop is supported, from a table of time1 and time2"
 _KNAPSACKS = "mmkp needs groups of items, of which one each is picked"
 _FACILITIES = "facility location is not supported"
 
 _BY_TITLES = {
     r"\bStringID\b.*\bReadyTime\b": _Foreign(
-        "Schneider's layout for electric routing with time windows", _WINDOWS
+        "Schneider's layout for electric routing with time windows", *_ROUTING
     ),
-    r"\bCUST\s*NO\b.*\bREADY\s*TIME\b|^\s*VEHICLE\s+NUMBER\s+CAPACITY\b": _Foreign(
-        "Solomon's (or Gehring and Homberger's) layout for routing with time windows", _WINDOWS
+    r"^\s*VEHICLE\s+NUMBER\s+CAPACITY\b": _Foreign(
+        "Solomon's (or Gehring and Homberger's) layout for routing with time windows", *_ROUTING
+    ),
+    r"\A(?!.*\bkind\b).*\bCUST\s*NO\b.*\bREADY\s*TIME\b": _Foreign(
+        "a table from Solomon's layout for routing with time windows",
+        'emdvrp reads it with a further column "kind", of depot or customer, and capacity=',
     ),
     r"\b(number of|nb of) jobs\W+(number of|nb of) machines": _Foreign(
         "Taillard's layout for shop scheduling", _SHOPS
     ),
 }
 _CORDEAU_TYPES = {
-    0: ("routing from one depot", "of Cordeau's types only 2, multi-depot routing, is supported"),
-    1: ("periodic routing", "visits on several days are not supported"),
-    3: ("site-dependent routing", "mixed fleets are not supported"),
-    4: ("routing with time windows", _WINDOWS),
-    5: ("periodic routing with time windows", _WINDOWS),
-    6: ("multi-depot routing with time windows", _WINDOWS),
-    7: ("site-dependent routing with time windows", _WINDOWS),
+    0: ("routing from one depot", _OTHER_TYPE),
+    1: ("periodic routing", _PERIODIC),
+    3: ("site-dependent routing", _OTHER_TYPE),
+    4: ("routing from one depot with time windows", _OTHER_TYPE),
+    5: ("periodic routing with time windows", _PERIODIC),
+    6: ("multi-depot routing with time windows", _ROUTING),
+    7: ("site-dependent routing with time windows", _OTHER_TYPE),
 }
 _CORDEAU_MULTI_DEPOT_TYPES = (2, 6)
 # Words in the TYPE, the keywords or the sections of a TSPLIB or VRPLIB file.
@@ -67,6 +74,16 @@ _VRPLIB_FEATURES = {
     "clusters of nodes": r"^A?GTSP|^GVRP|MUTUALLY_EXCLUSIVE",
     "fixed edges": r"^FIXED_EDGES",
 }
+# Those of them that the routing reader takes. The sections of the fleet have a row for each vehicle.
+RICH_ROUTING_TYPES = ("VRPTW", "CVRPTW", "MDVRPTW", "HFVRP", "HVRP", "HFVRPTW")
+FLEET_SECTIONS = {
+    "CAPACITY_SECTION": "capacity",
+    "VEHICLES_FIXED_COST_SECTION": "fixed_cost",
+    "VEHICLES_UNIT_DISTANCE_COST_SECTION": "distance_cost",
+    "VEHICLES_MAX_DURATION_SECTION": "max_duration",
+    "VEHICLES_DEPOT_SECTION": "depot",
+}
+_READ_BY_ROUTING = {*RICH_ROUTING_TYPES, *FLEET_SECTIONS, "TIME_WINDOW_SECTION"}
 
 
 def vrplib_feature(word: str) -> str | None:
@@ -77,10 +94,10 @@ def vrplib_feature(word: str) -> str | None:
     return None
 
 
-def refuse_foreign_layout(text: str, by_titles_only: bool = False) -> None:
-    """Raise an error that names the text's layout, if it is one of those known here."""
+def refuse_foreign_layout(text: str, problem: str = "", by_titles_only: bool = False) -> None:
+    """Raise an error that names the text's layout, if it is known here and not `problem`'s own."""
     found = next(_layouts(text, by_titles_only), None)
-    if found is not None:
+    if found is not None and found.problem != problem:
         raise InputError(f"this is {found.layout}; {found.cause}") from None
 
 
@@ -95,10 +112,15 @@ def _layouts(text: str, by_titles_only: bool) -> Iterator[_Foreign]:
 
     sections = re.findall(r"(?im)^[ \t]*(\w+_SECTION)\b", text)
     types = re.findall(r"(?im)^[ \t]*TYPE[ \t]*:[ \t]*(\w+)", header)
-    for word in sections + types:
+    for word in sorted(sections + types, key=lambda word: word.upper() in _READ_BY_ROUTING):
         if feature := vrplib_feature(word.upper()):
             layout = f"a TSPLIB or VRPLIB file with {feature} ({word[:40]})"
-            yield _Foreign(layout, "that is not supported")
+            is_read = word.upper() in _READ_BY_ROUTING
+            yield (
+                _Foreign(layout, *_ROUTING)
+                if is_read
+                else _Foreign(layout, "that is not supported")
+            )
 
     lines = _number_lines(text)
     if len(lines) > 2:
@@ -141,10 +163,12 @@ def _routing_layouts(lines: Lines) -> Iterator[_Foreign]:
     fits = len(first) == 4 and customers > 0 and len(body) == days + customers + depots
     if fits and kind in _CORDEAU_TYPES:
         problem, cause = _CORDEAU_TYPES[kind]
-        yield _Foreign(f"Cordeau's layout of type {kind}, for {problem}", cause)
+        yield _Foreign(f"Cordeau's layout of type {kind}, for {problem}", *cause)
 
     if len(first) == 3 and all(len(line) == 9 for line in body):
-        yield _Foreign("Li and Lim's layout for pickup and delivery with time windows", _WINDOWS)
+        yield _Foreign(
+            "Li and Lim's layout for pickup and delivery with time windows", "that is not supported"
+        )
 
     # A customer has two coordinates and a demand. A depot has two coordinates, a capacity and an
     # opening cost, and in some files two numbers more. The other five numbers are the two counts,
@@ -155,7 +179,7 @@ def _routing_layouts(lines: Lines) -> Iterator[_Foreign]:
     if len(first) == 1 and depots > 0 and len(numbers) in sizes:
         yield _Foreign(
             "Prodhon's layout for location-routing, which the Barreto and Tuzun files share",
-            "costs for opening depots are not supported",
+            *_ROUTING,
         )
 
 

@@ -114,6 +114,11 @@ class Inputs:
         self._used_sheets += sheets
         return sheets[0].text
 
+    def peek(self) -> str | None:
+        """The source's text, without using it up; None for a workbook."""
+        sheets = self._sheets_of(self.source)
+        return None if _is_workbook(sheets) or not sheets else sheets[0].text
+
     def main(self, layouts: Sequence[Layout], matrix: bool = False) -> Found | None:
         """The table, or the matrix, in the source. None if it may be in a published layout."""
         sheets: list[Sheet]

@@ -9,7 +9,7 @@ from matheur.core.errors import InputError
 from matheur.instances.formats.matrices import MAX_NODES, Matrix
 from matheur.instances.formats.tables import Layout, UserTable
 from matheur.instances.formats.titles import Heading
-from matheur.instances.formats.units import TRAVEL
+from matheur.instances.formats.units import TIME, TRAVEL
 from matheur.instances.names import Names, listing, spellings_of
 
 PAIR_HEADINGS = {
@@ -24,6 +24,9 @@ _DISTANCE = Heading(_LENGTH_TITLES + _TIME_TITLES + _LENGTH_UNITS + _TIME_UNITS,
 DISTANCES = Layout(
     "distances", {**PAIR_HEADINGS, "distance": _DISTANCE}, [("origin", "destination", "distance")]
 )
+# Where a list has both, this takes the times.
+_TIME = Heading(_TIME_TITLES + _TIME_UNITS, TIME)
+TRAVEL_TIMES = DISTANCES._replace(what="times", headings={**PAIR_HEADINGS, "distance": _TIME})
 
 
 def pair_names(table: UserTable) -> list[str]:

@@ -37,9 +37,10 @@ class Reader:
         from_table   from a table in `layout`
         from_sites   in place of `from_table`, where nodes have distances: from a table in
                      `layout`, a matrix, or both
+        from_inputs  in place of `layout` and both of those, where there are further side tables
         from_text    from any other text; see `published_fields`
 
-    `is_published` knows the texts that are for `from_text`, although they have a header row.
+    `table_settings` are refused for a source that is no table.
     """
 
     problem: str
@@ -48,7 +49,8 @@ class Reader:
     from_table: Callable[[UserTable, Settings], Fields] | None = None
     from_text: FromText | None = None
     from_sites: Callable[[UserTable | None, Matrix | None, Settings], Fields] | None = None
-    is_published: Callable[[str], bool] = lambda text: False
+    from_inputs: Callable[[Inputs], Fields | None] | None = None
+    table_settings: tuple[str, ...] = ()
 
     def __call__(self, source: Any, settings: Settings) -> Any:
         with located(source) if is_path(source) else contextlib.nullcontext():
@@ -63,12 +65,12 @@ class Reader:
         elif (tabulated := tabulated_fields(inputs, self._table_fields)) is not None:
             return tabulated
         else:
-            fields = published_fields(inputs, self.from_text)
-        inputs.refuse_settings("nodes", "distances")
+            fields = published_fields(inputs, self.from_text, self.problem)
+        inputs.refuse_settings("nodes", "distances", *self.table_settings)
         return fields
 
     def _require_readable(self, source: Any) -> None:
-        takes_frames = self.layout is not None
+        takes_frames = self.layout is not None or self.from_inputs is not None
         if is_path(source) or isinstance(source, Mapping) or (takes_frames and is_frame(source)):
             return
         expected = "a path, a data frame or a dict" if takes_frames else "a path or a dict"
@@ -76,9 +78,7 @@ class Reader:
 
     def _table_fields(self, inputs: Inputs) -> Fields | None:
         if self.layout is None:
-            return None
-        if is_path(inputs.source) and self.is_published(inputs.text() or ""):
-            return None
+            return None if self.from_inputs is None else self.from_inputs(inputs)
         if self.from_sites is not None:
             sites, distances = sites_and_distances(inputs, self.layout)
             if sites is None and distances is None:
@@ -120,7 +120,7 @@ def tabulated_fields(
         raise
 
 
-def published_fields(inputs: Inputs, from_text: FromText | None) -> Fields:
+def published_fields(inputs: Inputs, from_text: FromText | None, problem: str = "") -> Fields:
     """What `from_text` makes of a source that is no table.
 
     Beside the fields, `from_text` may return things to tell the user, under the key "notes". Under
@@ -132,7 +132,7 @@ def published_fields(inputs: Inputs, from_text: FromText | None) -> Fields:
     try:
         fields = from_text(inputs.source, text, inputs.settings)
     except InputError as error:
-        refuse_foreign_layout(text)
+        refuse_foreign_layout(text, problem)
         if isinstance(error, NoNumbersError) and inputs.no_table is not None:
             # Most likely it is a table with other titles.
             raise inputs.no_table from None

@@ -208,7 +208,9 @@ class Builder:
         if demand[self.customers].min() < _LEAST_TELLING_DEMAND:
             equal = np.zeros(len(demand))
             equal[self.customers] = 1 / len(self.customers)
-            self._add_commodity("served", "the customers so far, as a share of all", equal, lambda _: 1)
+            self._add_commodity(
+                "served", "the customers so far, as a share of all", equal, lambda _: 1
+            )
 
     def room_on(self, link: Link, capacity: float) -> float:
         """The share of the largest capacity that the link's vehicle has."""
@@ -265,7 +267,9 @@ class Builder:
             doc="there are at most max_stops charging stops",
         )
 
-    def _add_commodity(self, name: str, doc: str, amount: Floats, room: Callable[[Link], float]) -> None:
+    def _add_commodity(
+        self, name: str, doc: str, amount: Floats, room: Callable[[Link], float]
+    ) -> None:
         """A flow that grows by `amount[k]` at customer k, up to the `room` on a link."""
 
         def most(i: int, j: int) -> Relation:

@@ -16,10 +16,10 @@ import numpy as np
 
 from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
 from matheur.instances.emdvrp.schedules import plan_with_charges
+from matheur.instances.emdvrp.tolerances import proof_limits
 from matheur.models.emdvrp.cuts import limit_cuts
 from matheur.models.emdvrp.flows import build_model
 from matheur.models.emdvrp.links import Link, Links, distinct, link_variables, links_of_route
-from matheur.instances.emdvrp.tolerances import proof_limits
 from matheur.models.emdvrp.rich_flows import build_rich_model
 from matheur.models.emdvrp.shares import relaxed_shares, stated_shares
 from matheur.models.emdvrp.unreduced import unreduced_links
@@ -106,7 +106,9 @@ def _non_dominated_links(instance: ElectricVRP, customers: list[int]) -> list[Li
     links = []
     for kind in range(len(instance.fleet)):
         finder = Links(instance, kind=kind)
-        links += [link for pair in _pairs(instance, customers, kind) for link in finder.between(*pair)]
+        links += [
+            link for pair in _pairs(instance, customers, kind) for link in finder.between(*pair)
+        ]
     return distinct(links)
 
 

@@ -86,7 +86,9 @@ class _RichBuilder(Builder):
         if is_relaxed and instance.recharge == "full":
             # A battery that no route can empty is cut down to one that still none can.
             enough = longest_stretch(instance) * (1 + SOLVER_MARGIN) or math.inf
-            self.reach = [reach if reach == math.inf else min(reach, enough) for reach in self.reach]
+            self.reach = [
+                reach if reach == math.inf else min(reach, enough) for reach in self.reach
+            ]
         self.first_links = [a for depot in self.depots for a in self.out[depot]]
 
     def add_types(self) -> None:
@@ -132,7 +134,9 @@ class _RichBuilder(Builder):
             )
 
     def room_on(self, link: Link, capacity: float) -> float:
-        return min(1.0, self.by_type[link.kind].capacity / capacity + self.margin) if capacity else 1.0
+        return (
+            min(1.0, self.by_type[link.kind].capacity / capacity + self.margin) if capacity else 1.0
+        )
 
     def add_charging(self) -> None:
         model, links = self.model, self.links
@@ -141,7 +145,9 @@ class _RichBuilder(Builder):
         partial = [a for a in electric if links[a].stops and is_partial]
 
         def variable(indices: list[int], doc: str) -> Model:
-            return pyo.Var(indices, within=pyo.NonNegativeReals, doc=f"the share of the battery {doc}")
+            return pyo.Var(
+                indices, within=pyo.NonNegativeReals, doc=f"the share of the battery {doc}"
+            )
 
         model.spent = variable(electric, "that is used on setting out along link a")
         model.after = variable(partial, "that is used at the end of link a")
@@ -220,7 +226,9 @@ class _RichBuilder(Builder):
 
         limited = [a for a in every if self.by_type[links[a].kind].duration < math.inf]
         model.leaving = pyo.Var(
-            limited, within=pyo.NonNegativeReals, doc="when the route of link a has left, as `start`"
+            limited,
+            within=pyo.NonNegativeReals,
+            doc="when the route of link a has left, as `start`",
         )
 
         @model.Constraint(limited, doc="a route has left before it is anywhere")
@@ -251,7 +259,9 @@ class _RichBuilder(Builder):
             longest[link.tail] = max(longest[link.tail], time + charging)
         route = min(math.fsum(longest.values()) * (1 + self.margin), self.limits.duration)
         end = min(instance.windows[0].max() + route, np.max(self.limits.due[self.depots]))
-        return float(max(end - origin, route if end - origin < route * SOLVER_MARGIN else 0.0)) or 1.0
+        return (
+            float(max(end - origin, route if end - origin < route * SOLVER_MARGIN else 0.0)) or 1.0
+        )
 
     def _charging(self, a: int, horizon: float) -> Relation:
         """The time that link a spends charging, as a share of the horizon."""

@@ -95,7 +95,9 @@ def _extended(chains: list[Chain], instance: ElectricVRP, finder: Links) -> Iter
                 yield longer
 
 
-def _ways_around(instance: ElectricVRP, pairs: list[tuple[int, int]], finder: Links) -> Iterator[Link]:
+def _ways_around(
+    instance: ElectricVRP, pairs: list[tuple[int, int]], finder: Links
+) -> Iterator[Link]:
     """The links that no other dominates once any one station or leg is closed.
 
     That covers a closed link too, since every other path between its ends lacks one of its legs.

@@ -7,7 +7,6 @@ runs out. That last term can be large, so before an exact pass the duals are low
 route that is known to have a negative reduced cost.
 """
 
-import math
 import time
 from collections.abc import Callable
 from typing import NamedTuple

@@ -86,14 +86,22 @@ def _fill(graph: Graph, direction: int, known: Completions, table: _Table) -> No
     best[0, graph.depot] = second[0, graph.depot] = 0.0
     for step in range(height):
         for node in range(num_nodes):
-            least, next_least, before = best[step, node], second[step, node], predecessor[step, node]
+            least, next_least, before = (
+                best[step, node],
+                second[step, node],
+                predecessor[step, node],
+            )
             is_new = step == 0 or least < second[step - 1, node]
             if step > 0:
                 _offer(table, step, node, best[step - 1, node], predecessor[step - 1, node])
                 _offer(table, step, node, second[step - 1, node], -1)
             if not is_new or (least >= known.too_dear[step, node] and node != graph.depot):
                 continue
-            least, next_least, before = best[step, node], second[step, node], predecessor[step, node]
+            least, next_least, before = (
+                best[step, node],
+                second[step, node],
+                predecessor[step, node],
+            )
             for entry in range(starts[node], starts[node + 1]):
                 other = np.uint64(other_end[entry])
                 cost = costs[entry] + (next_least if other == before else least)
@@ -102,9 +110,16 @@ def _fill(graph: Graph, direction: int, known: Completions, table: _Table) -> No
                 reached = step + graph.weight[other] * scale
                 if graph.resource != LOAD:
                     tail, head = (node, other_end[entry])
-                    travel = graph.least_times[tail, head] if direction == FORWARD else graph.least_times[head, tail]
+                    travel = (
+                        graph.least_times[tail, head]
+                        if direction == FORWARD
+                        else graph.least_times[head, tail]
+                    )
                     window = windows[other]
-                    if step + travel * scale > (window[CLOSES] - known.origin) * known.steps_per_unit + _NUDGE * height:
+                    if (
+                        step + travel * scale
+                        > (window[CLOSES] - known.origin) * known.steps_per_unit + _NUDGE * height
+                    ):
                         continue
                     reached = max(step + travel * scale, (window[OPENS] - known.origin) * scale)
                     reached += window[SERVICE_TIME] * scale

@@ -54,9 +54,7 @@ class Paths(NamedTuple):
     position: Ints  # One number: the label to extend next.
 
 
-def new_paths(
-    first: int, room: int, place_of: Ints, arc_cost: Floats, arc_stops: Ints
-) -> Paths:
+def new_paths(first: int, room: int, place_of: Ints, arc_cost: Floats, arc_stops: Ints) -> Paths:
     return Paths(
         first=first,
         place_of=place_of,

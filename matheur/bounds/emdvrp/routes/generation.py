@@ -32,11 +32,11 @@ from matheur.instances.emdvrp.tolerances import proof_limits
 _NARROW_BOX = 0.05
 _WIDE_BOX = 1.0
 # The LP is solved to within this share of the gap that is left, and within these shares of itself.
-_SHARE_OF_GAP = 0.06
-_LOOSEST = 2e-3
+_SHARE_OF_GAP = 0.12
+_LOOSEST = 4e-3
 _TIGHTEST = 1e-7
 # The cheap steps have stalled if they gain less than this share of the gap.
-_STALLED = 0.05
+_STALLED = 0.15
 _SUBSET_ROWS_PER_ROUND = 40
 _LONGEST_FORBIDDEN_CYCLE = 12
 # A resource is brought in if more than this share of the LP's routes break it.
@@ -101,7 +101,9 @@ class ColumnGeneration:
             self.log("conv")
             value = master.lp.objective
             gap = max(0.0, self._ceiling / self._unit - value)
-            tolerance = min(tolerance, max(_TIGHTEST, P.get("sog", _SHARE_OF_GAP) * gap / max(1.0, value)))
+            tolerance = min(
+                tolerance, max(_TIGHTEST, P.get("sog", _SHARE_OF_GAP) * gap / max(1.0, value))
+            )
             is_proven = boxstep.is_proof_due(1.0)
             if is_proven and not boxstep.prove():
                 break
@@ -121,7 +123,18 @@ class ColumnGeneration:
     def log(self, what):
         if P.get("v"):
             m = self._master
-            print(f"{self._run.elapsed:.1f} {what} lp {m.lp.objective*self._unit:.1f} w {self._boxstep._width:.3f} best {self._run.bound or 0:.1f} ub {self._run.objective:.1f} rows", np.bincount(m.kinds), len(m.columns), "arcs", sum(len(p.arcs.tails) for p in self._pricer.networks), "lab", self._pricer._labels.num_settled.sum(axis=1), self._pricer.follows_all, {k: round(v, 1) for k, v in self._boxstep.T.items()}, np.round(m.openings, 2) if self._instance.depots[0].opening_cost else "")
+            print(
+                f"{self._run.elapsed:.1f} {what} lp {m.lp.objective * self._unit:.1f} w {self._boxstep._width:.3f} best {self._run.bound or 0:.1f} ub {self._run.objective:.1f} rows",
+                np.bincount(m.kinds),
+                len(m.columns),
+                "arcs",
+                sum(len(p.arcs.tails) for p in self._pricer.networks),
+                "lab",
+                self._pricer._labels.num_settled.sum(axis=1),
+                self._pricer.follows_all,
+                {k: round(v, 1) for k, v in self._boxstep.T.items()},
+                np.round(m.openings, 2) if self._instance.depots[0].opening_cost else "",
+            )
 
     def _offer(self, bound: float) -> None:
         value = bound * self._unit
@@ -146,7 +159,9 @@ class ColumnGeneration:
             master.add_fleet_rows(fleet_rows)
         self._add_capacity_cuts(columns, values)
         routes = [column.nodes for column in columns]
-        is_tighter = pricer.neighbourhoods.forbid_cycles(routes, P.get("cycle", _LONGEST_FORBIDDEN_CYCLE))
+        is_tighter = pricer.neighbourhoods.forbid_cycles(
+            routes, P.get("cycle", _LONGEST_FORBIDDEN_CYCLE)
+        )
         if is_tighter:
             master.keep_columns(lambda column: pricer.neighbourhoods.allows(column.nodes))
         is_tighter |= len(master.kinds) > num_rows
@@ -169,7 +184,9 @@ class ColumnGeneration:
         demand[instance.customer_nodes] = instance.demand[instance.customer_nodes]
         most_load = min(proof_limits(instance).capacity, 2 * instance.demand.sum()) or 1.0
         usage = arc_values(columns, values, instance.n)
-        sets, sides = separate_capacity_cuts(usage, demand, most_load, self._run.rng, P.get("viol", 0.02))
+        sets, sides = separate_capacity_cuts(
+            usage, demand, most_load, self._run.rng, P.get("viol", 0.02)
+        )
         self._master.add_capacity_cuts(sets, sides)
 
     def _bring_in_stations(self) -> bool:
@@ -202,7 +219,9 @@ class ColumnGeneration:
         assert self._boxstep.proof is not None
         gap = self._allowed_gap()
         is_small = len(self._instance.customers) <= _FEW_CUSTOMERS
-        if gap > _SHRINKING * self._gap_at_fixing or (gap > P.get("fixgap", _GAP_FOR_FIXING) and not is_small):
+        if gap > _SHRINKING * self._gap_at_fixing or (
+            gap > P.get("fixgap", _GAP_FOR_FIXING) and not is_small
+        ):
             return False
         self._gap_at_fixing = gap
         part = self._run.part(seconds=_FIXING_SHARE * self._run.remaining)

@@ -224,9 +224,7 @@ def _is_dominated(graph: Graph, memories: Memories, labels: Labels, label: int) 
 
 
 @kernel_inline
-def _is_as_good(
-    graph: Graph, memories: Memories, labels: Labels, one: int, other: int
-) -> bool:
+def _is_as_good(graph: Graph, memories: Memories, labels: Labels, one: int, other: int) -> bool:
     """The rest of the test of dominance. The resource that orders the labels is left out of it."""
     values, links = labels.values, labels.links
     if not graph.has_one_resource:
@@ -264,7 +262,11 @@ def _settle(graph: Graph, memories: Memories, labels: Labels, label: int, step: 
     least = labels.least_cost[direction, node, count - 1] if count else HUGE
     labels.least_cost[direction, node, count] = min(least, cost)
 
-    front, costs, remembered = labels.front[node], labels.front_cost[node], labels.front_memory[node]
+    front, costs, remembered = (
+        labels.front[node],
+        labels.front_cost[node],
+        labels.front_memory[node],
+    )
     size = 0
     for rank in range(min(labels.front_size[node], len(front) - 1)):
         is_outdone = cost <= costs[rank] and memory & ~remembered[rank] == 0

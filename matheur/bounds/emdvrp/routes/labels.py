@@ -228,7 +228,9 @@ def write_label(
         cost += penalty_of(memories, word, odd & memories.in_cuts[node, word])
         links[new, CUTS + word] = odd ^ memories.in_cuts[node, word]
     # Bit 0 is the node itself.
-    links[new, MEMORY] = 1 | carried_over(memories, links[parent, NODE], links[parent, MEMORY], node)
+    links[new, MEMORY] = 1 | carried_over(
+        memories, links[parent, NODE], links[parent, MEMORY], node
+    )
     links[new, NODE] = node
     links[new, PARENT] = parent
     links[new, ARC] = arc

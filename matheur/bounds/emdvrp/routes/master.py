@@ -166,9 +166,18 @@ class Master:
         visits = by_network @ fleet.per_visit
         visits[:, self._customers] += duals[self.kinds == VISIT]
         nothing = np.zeros(self._n)
-        arcs = -reduced_costs(nothing[:, None] + nothing, nothing, self.sets, duals[self.kinds == CAPACITY])
+        arcs = -reduced_costs(
+            nothing[:, None] + nothing, nothing, self.sets, duals[self.kinds == CAPACITY]
+        )
         stop = float(of_fleet @ fleet.per_stop)
-        return Prices(arcs, visits, by_network @ fleet.per_route, stop, self.subsets, -duals[self.kinds == SUBSET])
+        return Prices(
+            arcs,
+            visits,
+            by_network @ fleet.per_route,
+            stop,
+            self.subsets,
+            -duals[self.kinds == SUBSET],
+        )
 
     def value_of(self, duals: Floats) -> float:
         """The Lagrangian bound of duals under which no route has a negative reduced cost."""

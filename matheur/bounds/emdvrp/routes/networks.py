@@ -116,7 +116,15 @@ def exact_networks(instance: ElectricVRP, relaxed: list[Network], run: Run) -> l
         tails, heads, length, chain = np.array(rows).reshape(-1, 4).T
         arcs = Arcs(tails.astype(np.int64), heads.astype(np.int64), length, chain.astype(np.int64))
         vehicle = Vehicle(*vehicles[old.kind])
-        network = _network(instance, depots[old.depot], old.kind, vehicle, (*matrices, old.least_times), arcs, chains)
+        network = _network(
+            instance,
+            depots[old.depot],
+            old.kind,
+            vehicle,
+            (*matrices, old.least_times),
+            arcs,
+            chains,
+        )
         networks.append(_without_hopeless_arcs(instance, network, run))
     return networks
 
@@ -146,9 +154,7 @@ def _network(
     return Network(depot.node, kind, vehicle, hours, *matrices, arcs, chains, is_timed)
 
 
-def _without_hopeless_arcs(
-    instance: ElectricVRP, network: Network, run: Run
-) -> Network:
+def _without_hopeless_arcs(instance: ElectricVRP, network: Network, run: Run) -> Network:
     tails, heads = network.arcs.tails, network.arcs.heads
     windows = network.hours.depots[FORWARD]
     arrival = windows[tails, OPENS] + instance.service[tails] + network.least_times[tails, heads]

@@ -126,7 +126,9 @@ class Pricer:
 
     def bring_in_stations(self, run: Run) -> bool:
         """Price exact networks from now on. False if the time runs out."""
-        if not self.has_stations and (networks := exact_networks(self.instance, self.networks, run)):
+        if not self.has_stations and (
+            networks := exact_networks(self.instance, self.networks, run)
+        ):
             self._set_networks(networks)
             self.follow_all()
             self.has_stations = True
@@ -175,4 +177,6 @@ class Pricer:
         if weight[customers].min() >= extra or self.neighbourhoods.is_elementary:
             extra = 0.0
         weight[customers] += extra
-        return Relaxation(weight, extra * (len(customers) + 1), follows_load=True, follows_time=True)
+        return Relaxation(
+            weight, extra * (len(customers) + 1), follows_load=True, follows_time=True
+        )

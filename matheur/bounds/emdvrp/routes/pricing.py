@@ -24,8 +24,8 @@ from matheur.bounds.emdvrp.routes.master import Column, Prices
 from matheur.bounds.emdvrp.routes.networks import Network
 from matheur.core.arrays import Flags, Floats, Ints
 from matheur.core.run import Run
-from matheur.heuristics.emdvrp.segments import BACKWARD, CLOSES, FORWARD, NEVER, OPENS
 from matheur.heuristics.emdvrp.rich.search import P
+from matheur.heuristics.emdvrp.segments import BACKWARD, CLOSES, FORWARD, NEVER
 from matheur.instances.emdvrp.data import ElectricVRP
 from matheur.search.kernels import HUGE
 
@@ -146,7 +146,9 @@ class Pricing:
         place_of = np.zeros(instance.n, np.int64)
         place_of[instance.customer_nodes] = range(len(instance.customers))
         stops = self._stops * (instance.max_stops is not None)
-        paths = new_paths(first, min(room, len(labels.values) - first), place_of, self._costs, stops)
+        paths = new_paths(
+            first, min(room, len(labels.values) - first), place_of, self._costs, stops
+        )
         status = labelling.UNFINISHED
         while status == labelling.UNFINISHED and not run.stopped:
             status = enumerate_routes(graph, question.memories, labels, paths, gap)
@@ -215,8 +217,12 @@ class Pricing:
         if not is_timed:
             vehicle = vehicle._replace(reach=NEVER, duration=NEVER)
         has_end = is_timed and network.hours.depots[FORWARD, network.depot, CLOSES] < NEVER
-        by_time = has_end and (self.instance.has_windows or not follows_load or P.get("bytime", False))
-        is_only_time = by_time and not follows_load and min(vehicle.reach, vehicle.duration) >= NEVER
+        by_time = has_end and (
+            self.instance.has_windows or not follows_load or P.get("bytime", False)
+        )
+        is_only_time = (
+            by_time and not follows_load and min(vehicle.reach, vehicle.duration) >= NEVER
+        )
         return Graph(
             starts=layout.starts,
             other_end=layout.other_end,
@@ -268,7 +274,9 @@ class Pricing:
             return False
         node = 0
         while node < self.instance.n and not run.stopped:
-            node = labelling.join(graph, memories, labels, passes[FORWARD], node, least, found, by_arc)
+            node = labelling.join(
+                graph, memories, labels, passes[FORWARD], node, least, found, by_arc
+            )
         return node == self.instance.n
 
     def _grow(self, graph: Graph, memories: Memories, step: Pass, run: Run) -> bool:

@@ -55,9 +55,13 @@ def separate_subset_rows(routes: Sequence[Ints], values: Floats, n: int, count: 
         shared = visits[np.ix_(own, others)]
         all_three = shared.T @ (values[own, None] * shared)
         pairs = together[first, others]
-        sides = np.triu(pairs[:, None] + pairs + together[np.ix_(others, others)] - 2 * all_three, 1)
+        sides = np.triu(
+            pairs[:, None] + pairs + together[np.ix_(others, others)] - 2 * all_three, 1
+        )
         for second, third in np.argwhere(sides > 1 + _MIN_VIOLATION).tolist():
-            candidates.append((-round(sides[second, third], 3), first, others[second], others[third]))
+            candidates.append(
+                (-round(sides[second, third], 3), first, others[second], others[third])
+            )
 
     cuts = []
     uses = np.zeros(n)

@@ -67,17 +67,24 @@ def smoothed_bound(instance: ElectricVRP, relaxation: CvrpRelaxation, run: Run) 
         left = max(0.0, run.remaining - _SPARE * pass_seconds)
         spent = run.elapsed - started
         progress = max(number / _ROUNDS, spent / (spent + left)) / _COOLING_SHARE
-        temperature = dual.leg * Temperatures(P.get("T0", 0.3), P.get("T1", 0.03)).at(min(1.0, progress))
+        temperature = dual.leg * Temperatures(P.get("T0", 0.3), P.get("T1", 0.03)).at(
+            min(1.0, progress)
+        )
         part = run.part(seconds=left)
         point = _climb(dual, _centred(dual, duals, temperature, part), temperature, steps, part)
-        is_last = number == _ROUNDS or part.remaining < _CENTRING_STEPS * step_seconds or run.stopped
+        is_last = (
+            number == _ROUNDS or part.remaining < _CENTRING_STEPS * step_seconds or run.stopped
+        )
         duals = point.duals if is_last else dual.with_new_cuts(point, run.rng)
         if is_last or min(run.elapsed - passed_at, run.remaining) > _ASCENT_PER_PASS * pass_seconds:
             before = run.elapsed
             bound = dual.bound(duals, temperature, run)
             passed_at = run.elapsed
             pass_seconds = passed_at - before
-            if P.get("vs"): print(f"{run.elapsed:.1f} T {temperature/dual.leg:.3f} smooth {point.value:.0f} bound {bound:.0f} |g| {np.abs(point.gradient[:dual.n]).mean():.3f} cuts {len(dual.sets)} step {step_seconds:.3f} pass {pass_seconds:.2f}")
+            if P.get("vs"):
+                print(
+                    f"{run.elapsed:.1f} T {temperature / dual.leg:.3f} smooth {point.value:.0f} bound {bound:.0f} |g| {np.abs(point.gradient[: dual.n]).mean():.3f} cuts {len(dual.sets)} step {step_seconds:.3f} pass {pass_seconds:.2f}"
+                )
             run.offer_bound(bound + relaxation.offset)
             if bound > best:
                 best, start = bound, _start(instance, dual, duals)

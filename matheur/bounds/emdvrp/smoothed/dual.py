@@ -191,7 +191,9 @@ class SmoothedDual:
         is_full = self._demand.sum() > _FULL_ENOUGH * relaxation.capacity * self.num_routes
         has_durations = all(vehicle.max_duration for vehicle in instance.fleet)
         if instance.has_windows or (has_durations and not is_full):
-            times = least_times(instance, least_distances(instance, np.arange(instance.n), run), run)
+            times = least_times(
+                instance, least_distances(instance, np.arange(instance.n), run), run
+            )
             if levels := time_levels(instance, self.nodes, times):
                 return levels
         return load_levels(self._demand, relaxation.capacity, relaxation.most_load)

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matheur.bounds.emdvrp.two_index import CvrpRelaxation
 from matheur.core.arrays import Floats, Ints
 from matheur.instances.emdvrp.data import ElectricVRP
 from matheur.instances.emdvrp.tolerances import proof_limits
@@ -80,7 +79,9 @@ def time_levels(instance: ElectricVRP, nodes: Ints, times: Floats) -> Levels | N
     due = limits.due - opening
     if ready.max() == opening or limits.due.min() == math.inf:
         # With no waiting to save, only the time since leaving counts.
-        due[depots] = np.minimum(due[depots], limits.duration if ready.max() == opening else math.inf)
+        due[depots] = np.minimum(
+            due[depots], limits.duration if ready.max() == opening else math.inf
+        )
     horizon = due[depots].max()
     service = instance.service[nodes]
     ways = times[np.ix_(nodes, nodes)].T + service
@@ -92,14 +93,18 @@ def time_levels(instance: ElectricVRP, nodes: Ints, times: Floats) -> Levels | N
     wanted = max(_STATES, _FEWEST_LEVELS * len(nodes))
     step = max((closes - opens).sum() / wanted, horizon / _MOST_TIME_LEVELS)
     step = min(max(step, ways.min() / 8), ways.min() * (1 - 2 * _NUDGE))
-    if (closes - opens).sum() / step > _EXACT_ALLOWANCE * wanted or horizon / step > _MOST_TIME_LEVELS * 1.01:
+    if (
+        closes - opens
+    ).sum() / step > _EXACT_ALLOWANCE * wanted or horizon / step > _MOST_TIME_LEVELS * 1.01:
         return None
 
     def below(time: Floats) -> Ints:
         return np.minimum(time / step * (1 - _NUDGE), _MOST_TIME_LEVELS * 2).astype(np.int64)
 
     def above(time: Floats) -> Ints:
-        return np.floor(np.maximum(-1, time / step + _NUDGE * (1 + horizon / step))).astype(np.int64)
+        return np.floor(np.maximum(-1, time / step + _NUDGE * (1 + horizon / step))).astype(
+            np.int64
+        )
 
     first = below((times[np.ix_(depots, nodes)] + (ready[depots] - opening)[:, None]).min(axis=0))
     last = above((due[depots] - times[np.ix_(nodes, depots)]).max(axis=1) - service)

@@ -88,7 +88,11 @@ def sparse_graph(levels: Levels, is_edge: sparse.csr_array) -> SparseGraph:
     if levels.travel.size:
         # Each customer has its own few levels.
         entries = sizes * np.maximum(0, levels.highest - levels.lowest + 1)
-        base, step, room = np.cumsum(entries) - entries - levels.lowest * sizes, sizes, entries.sum()
+        base, step, room = (
+            np.cumsum(entries) - entries - levels.lowest * sizes,
+            sizes,
+            entries.sum(),
+        )
     else:
         base, step = starts[:-1].copy(), np.full(count, starts[-1])
         room = starts[-1] * (levels.highest.max() + 1)
@@ -168,7 +172,9 @@ def total_weight(graph: SparseGraph, arcs: Weights, home: Weights) -> int:
             leaving[entry + top] = _widen(others, lesser_unit)
             leaving[entry + size - np.uint64(1)] = _widen(everything, unit)
             if level <= graph.last[node]:
-                total = _added(total, _widen(everything * home.fraction[node], unit + home.power[node]))
+                total = _added(
+                    total, _widen(everything * home.fraction[node], unit + home.power[node])
+                )
     return total
 
 

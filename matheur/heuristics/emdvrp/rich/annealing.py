@@ -26,9 +26,9 @@ from matheur.core.run import Run
 from matheur.heuristics.emdvrp.pool import RoutePool, new_pool
 from matheur.heuristics.emdvrp.rich.depots import race_depots
 from matheur.heuristics.emdvrp.rich.population import evolve
-from matheur.heuristics.emdvrp.rich.search import Search, SearchData, search_data, P
+from matheur.heuristics.emdvrp.rich.search import P, Search, SearchData, search_data
 from matheur.instances.emdvrp.data import ElectricVRP
-from matheur.instances.emdvrp.fewest import fewest_vehicles
+from matheur.instances.emdvrp.fewest import apart_customers, fewest_vehicles
 from matheur.instances.rules.data import Rows
 from matheur.search.annealing import anneal, cooling
 
@@ -90,6 +90,7 @@ def _share_of(run: Run, share: float) -> Run:
 def _drop_routes(search: Search, run: Run) -> None:
     """Do with ever fewer vehicles, until the phase ends or fewer are impossible."""
     run.offer_first_bound(fewest_vehicles(search.instance))
+    run.offer_first_bound(len(apart_customers(search.instance)))
     search.allow_overloads(False)
     while True:
         if search.has_plan:

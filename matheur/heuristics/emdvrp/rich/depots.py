@@ -60,7 +60,15 @@ def race_depots(search: Search, run: Run) -> None:
                 break
             field[place] = _cool(search, runner, length, run)
             advances += length
-        if P.get("v"): print(length, [(round(r.cost), sorted(r.depots)) for r in sorted(field, key=lambda r: r.cost)[:4]], [sets.index(r.depots) for r in sorted(field, key=lambda r: r.cost)[:4]])
+        if P.get("v"):
+            print(
+                length,
+                [
+                    (round(r.cost), sorted(r.depots))
+                    for r in sorted(field, key=lambda r: r.cost)[:4]
+                ],
+                [sets.index(r.depots) for r in sorted(field, key=lambda r: r.cost)[:4]],
+            )
     search.open_only(search.sites.depots)
 
 

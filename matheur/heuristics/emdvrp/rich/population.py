@@ -27,6 +27,7 @@ _CHILD_START = 0.5
 _CHILD_LENGTH = 0.3
 # Plans are alike if they differ in less than this share of their legs. It falls to 0 over the run.
 _ALIKE = 0.15
+_FEW_CUSTOMERS = 20
 _SAME_COST = 1e-9
 # After so many children without a place, the population is founded anew.
 _MOST_BARREN = 60
@@ -42,7 +43,13 @@ def evolve(search: Search, run: Run, budget: float) -> None:
     """Search until the run ends, after about `budget` calls of `advance`."""
     count = len(search.sites.customers)
     size = P.get("size", _SIZE)
-    length = int(np.clip(P.get("found", _FOUNDING_SHARE) * budget / size, 1, 1 + P.get("len", _LONGEST_PER_CUSTOMER) * count))
+    length = int(
+        np.clip(
+            P.get("found", _FOUNDING_SHARE) * budget / size,
+            1,
+            1 + P.get("len", _LONGEST_PER_CUSTOMER) * count,
+        )
+    )
     population: list[_Member] = []
     done = barren = attempts = 0
     while not run.stopped and not run.out_of_iterations:
@@ -50,25 +57,46 @@ def evolve(search: Search, run: Run, budget: float) -> None:
         if len(population) < 2 or attempts <= size:
             search.start()
             # With the fewest vehicles, a random plan would seldom serve everyone.
-            if attempts > 1 and (search.instance.objective != "vehicles" or count < 20 and attempts % 2):
-                search.start_at_random()
+            if attempts > 1 and (
+                search.instance.objective != "vehicles" or count <= _FEW_CUSTOMERS and attempts % 2
+            ):
+                _start_anew(search)
             start, steps = 0.0, length
         else:
             one, other = run.rng.choice(len(population), 2, replace=False)
             _cross(search, population[one].plan, population[other].plan, run.rng)
-            start, steps = P.get("warm", _CHILD_START), max(1, round(P.get("child", _CHILD_LENGTH) * length))
+            start, steps = (
+                P.get("warm", _CHILD_START),
+                max(1, round(P.get("child", _CHILD_LENGTH) * length)),
+            )
         member = _cooled(search, start, steps, run)
         done += steps
         barren += 1
-        if member is not None and all(abs(member.cost - old.cost) > _SAME_COST * old.cost for old in population):
+        if member is not None and all(
+            abs(member.cost - old.cost) > _SAME_COST * old.cost for old in population
+        ):
             population = sorted([*population, member], key=lambda one: one.cost)
             if len(population) > size:
-                del population[_least_fit(population, P.get("near", _ALIKE) * count * (1 - done / budget))]
+                del population[
+                    _least_fit(population, P.get("near", _ALIKE) * count * (1 - done / budget))
+                ]
             if any(one is member for one in population):
                 barren = 0
         if barren > P.get("barren", _MOST_BARREN):
             population = []
             barren = attempts = 0
+
+
+def _start_anew(search: Search) -> None:
+    """A random plan. Among many customers it keeps to the depots that the race has chosen."""
+    sites = search.sites
+    if not search.network.opening_cost.any():
+        search.start_at_random()
+        return
+    if len(sites.customers) > _FEW_CUSTOMERS and search.num_routes:
+        search.open_only(np.flatnonzero(search.routes.depot_routes))
+    search.start_at_random(opens_freely=True)
+    search.open_only(sites.depots)
 
 
 def _cooled(search: Search, start: float, steps: int, run: Run) -> _Member | None:

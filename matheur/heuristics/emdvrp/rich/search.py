@@ -210,11 +210,13 @@ class Search:
         count = len(self.sites.customers)
         hottest = P.get("hot", _HOTTEST) * min(1.0, _MOST_CUSTOMERS_AT_FULL_HEAT / count) ** 0.5
         if self.instance.objective == "vehicles":
-            hottest *= P.get("tight", 5.0)
+            hottest *= P.get("tight", 8.0)
         temperature = self._leg_cost * Temperatures(hottest, P.get("cold", _COLDEST)).at(progress)
         iterations = min(_ITERATIONS_PER_CUSTOMER * count, _MOST_ITERATIONS)
         self._iterate(temperature, iterations)
-        is_broken = self._memory.counts[: len(self._weights)] > P.get("broken", _BROKEN_SHARE) * iterations
+        is_broken = (
+            self._memory.counts[: len(self._weights)] > P.get("broken", _BROKEN_SHARE) * iterations
+        )
         step = P.get("step", _PENALTY_STEP)
         if self._allows_overloads:
             self._weights = np.clip(
@@ -264,13 +266,24 @@ class Search:
             penalties = penalties._replace(load=HUGE, depot_load=HUGE)
         rates = self._rates
         if not self._allows_overloads:
-            rates = rates._replace(labelling=rates.labelling / 2, new_stops=rates.new_stops / 2)._replace(**P.get("frates", {}))
+            rates = rates._replace(
+                labelling=rates.labelling / 2, new_stops=rates.new_stops / 2
+            )._replace(**P.get("frates", {}))
         has_choices = len(self.network.count) > 1 or len(self.network.stations) > 0
-        leeway = self._leg_cost * (P.get("leeway", 3.0) if has_choices or len(self.sites.depots) > 1 else 0.0)
+        leeway = self._leg_cost * (
+            P.get("leeway", 3.0) if has_choices or len(self.sites.depots) > 1 else 0.0
+        )
         if len(self.network.count) > 1:
-            leeway += P.get("fleeway", 0.5) * max(vehicle.fixed_cost for vehicle in self.instance.fleet)
+            leeway += P.get("fleeway", 0.5) * max(
+                vehicle.fixed_cost for vehicle in self.instance.fleet
+            )
         batch = sisr.Batch(
-            iterations, temperature, penalties, P.get("absence", _ABSENCE_COST) * self._leg_cost, leeway, rates
+            iterations,
+            temperature,
+            penalties,
+            P.get("absence", _ABSENCE_COST) * self._leg_cost,
+            leeway,
+            rates,
         )
         self._memory.counts[:] = 0
         # Without iterations it may lack the opening costs, or the rules, so it records nothing.
@@ -297,7 +310,9 @@ class Search:
 
     def _plan_of(self, plan: Ints) -> RoutePlan:
         types, routes = zip(*unpacked(plan), strict=True)
-        return plan_with_charges(self.instance, [[*route, route[0]] for route in map(np.ndarray.tolist, routes)], types)
+        return plan_with_charges(
+            self.instance, [[*route, route[0]] for route in map(np.ndarray.tolist, routes)], types
+        )
 
 
 def _rates_for(data: SearchData) -> sisr.Rates:
@@ -309,7 +324,9 @@ def _rates_for(data: SearchData) -> sisr.Rates:
     rates = sisr.Rates(
         mean_removed=10.0,
         longest_string=10.0,
-        neighbours=min(sites.neighbours.shape[1], P.get("nb", 30)) if count > P.get("nbn", 150) else 0,
+        neighbours=min(sites.neighbours.shape[1], P.get("nb", 30))
+        if count > P.get("nbn", 150)
+        else 0,
         unserved_seed=0.5,
         tail_exchange=0.25,
         split=0.03,

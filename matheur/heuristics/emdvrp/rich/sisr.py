@@ -39,7 +39,7 @@ from matheur.heuristics.emdvrp.ruin import exchange_tails, remove_span, remove_s
 from matheur.heuristics.emdvrp.rules import RouteRules, count_rules
 from matheur.heuristics.emdvrp.segments import NEVER, vehicle_in
 from matheur.heuristics.emdvrp.sites import Sites
-from matheur.heuristics.emdvrp.undo import UndoLog, commit, touch
+from matheur.heuristics.emdvrp.undo import UndoLog, commit
 from matheur.heuristics.emdvrp.unserved import append_unserved, retry_unserved, update_unserved
 from matheur.search.kernels import HUGE, kernel_helper, kernel_no_alloc
 from matheur.search.references import by_reference

@@ -17,7 +17,14 @@ from matheur.heuristics.emdvrp.rich.state import (
     set_type,
 )
 from matheur.heuristics.emdvrp.rich.stops import Labels, best_stops
-from matheur.heuristics.emdvrp.routes import LENGTH, LOAD, Routes, append_nodes, empty_route, vehicles_in_use
+from matheur.heuristics.emdvrp.routes import (
+    LENGTH,
+    LOAD,
+    Routes,
+    append_nodes,
+    empty_route,
+    vehicles_in_use,
+)
 from matheur.heuristics.emdvrp.ruin import remove_span
 from matheur.heuristics.emdvrp.segments import (
     BACKWARD,
