@@ -62,7 +62,9 @@ class InstanceObjectives:
                 "pareto takes no initial solution: each point starts from an earlier one"
             )
         self.name = against
-        self._instance = instance
+        # A front is of the true objective, also where a count would rank first.
+        stages = problem.stages(instance)
+        self._instance = instance if stages is None else stages.capped(None)
         self._problem = problem
         self._second = known[against]
         self._options = {

@@ -59,7 +59,7 @@ def _own_name(instance: Any) -> str:
 def _best_known(
     problem: Problem, entry: Entry, path: Any, chosen: Mapping[str, Any], instance: Any
 ) -> tuple[float | None, str | None]:
-    """The published value whose settings give this very instance, and its count; if there are any."""
+    """The published value whose settings give this very instance, and its count, if any."""
     assert problem.read is not None
     for given, value in known_values(entry, problem.name):
         count = given.pop(BEST_KNOWN_COUNT, None)

@@ -23,11 +23,13 @@ def solution_table(result: Result, summary: bool = False) -> Table:
     require("summary", summary, FLAG)
     if not isinstance(result, Result):
         raise InputError(f"solution_table takes a result, not {type(result).__name__}")
-    if result.problem not in problem_names() and result.solution is not None and not summary:
+    if result.problem not in problem_names() and result.solution is not None:
+        if summary:
+            raise InputError(f"{result.problem} has no summary of solutions")
         return _table_without_a_problem(result)
     instance = solved_instance(result)
-    problem = problem_of(instance) if result.problem in problem_names() else None
-    tabulate = problem and (problem.summary_table if summary else problem.table)
+    problem = problem_of(instance)
+    tabulate = problem.summary_table if summary else problem.table
     if tabulate is None:
         raise InputError(
             f"{result.problem} has no {'summary' if summary else 'table'} of solutions"

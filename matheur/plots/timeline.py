@@ -44,7 +44,8 @@ def draw_timeline(instance: ElectricVRP, routes: list[Itinerary], axes: Axes) ->
                 parts["charging"].append(stay)
                 continue
             services.append(stay)
-            parts["window"].append([(ready[node], height), (due[node], height)])
+            if instance.windows[0][node] or instance.windows[1][node] < np.inf:
+                parts["window"].append([(ready[node], height), (due[node], height)])
             if route.waiting[place]:
                 parts["waiting"].append([(route.arrival[place], height), stay[0]])
             if len(instance.customers) <= _MOST_NAMED_CUSTOMERS:

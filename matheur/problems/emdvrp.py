@@ -77,8 +77,9 @@ def _stages(instance: ElectricVRP) -> Stages | None:
     return Stages(counting, partial(_with_vehicles, instance), least)
 
 
-def _with_vehicles(instance: ElectricVRP, most: int) -> ElectricVRP:
-    """The least cost with at most so many routes."""
+def _with_vehicles(instance: ElectricVRP, most: int | None) -> ElectricVRP:
+    """The least cost, with at most so many routes if that is given."""
+    most = instance.max_vehicles if most is None else most
     return replace(instance, objective="cost", max_vehicles=most)
 
 
@@ -108,7 +109,7 @@ EMDVRP = Problem(
     second_objectives={
         "stops": SecondObjective(
             stop_count,
-            lambda instance, cap: replace(instance, objective="cost", max_stops=cap),
+            lambda instance, cap: replace(instance, max_stops=cap),
             "charging stops",
         ),
         "vehicles": SecondObjective(vehicle_count, _with_vehicles, "routes"),

@@ -75,12 +75,12 @@ class SecondObjective:
 class Stages(NamedTuple):
     """An instance whose solutions are ranked first by a count, as instances with one objective.
 
-    The objective of `counting` is the count, which is at least `least`. `capped(count)` has the true
-    objective, and allows no higher count.
+    The objective of `counting` is the count, which is at least `least`. `capped(count)` has the
+    true objective, and allows no higher count, if one is given.
     """
 
     counting: Any
-    capped: Callable[[int], Any]
+    capped: Callable[[int | None], Any]
     least: int
 
 

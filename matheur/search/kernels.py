@@ -8,11 +8,14 @@ call, delete the `__pycache__` folders.
 """
 
 from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.types.misc import unliteral
 
@@ -48,9 +51,10 @@ def kernel_no_alloc(function: Callable[..., R]) -> Callable[..., R]:
 def kernel_helper(function: Callable[..., R], **extra: Any) -> Callable[..., R]:
     """A function that makes no arrays, and that is compiled only for the kernels that call it.
 
-    Without a way in from Python it compiles in a third of the time.
+    It has no way in from Python, and no machine code of its own, which saves most of its time.
     """
-    dispatcher = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS, **extra)(function)
+    options = {"no_cpython_wrapper": True, "_nrt": False, "pipeline_class": _HelperCompiler}
+    dispatcher = numba.njit(**options, **_OPTIONS, **extra)(function)
     if isinstance(dispatcher, CPUDispatcher):
         dispatcher.__class__ = _Helper
     return _plainly_typed(dispatcher)
@@ -67,6 +71,29 @@ class _Helper(CPUDispatcher):
         # Compiled integers wrap round in silence, and the random numbers rely on that.
         with np.errstate(over="ignore"):
             return self.py_func(*arguments, **keywords)
+
+
+class _HelperLibrary(JITCodeLibrary):
+    """Code that is only ever linked into a kernel, and optimised there."""
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _HelperCompiler(Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _HelperLibrary(self.state.targetctx.codegen(), "helper")
 
 
 def _plainly_typed(dispatcher: Any) -> Any:

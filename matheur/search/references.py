@@ -8,6 +8,7 @@ one pointer, and has the same attributes as its tuple.
 from typing import Any, TypeVar
 
 from numba.core import cgutils, types
+from numba.core.types.containers import BaseNamedTuple
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
@@ -22,7 +23,10 @@ T = TypeVar("T")
 
 
 def by_reference(record: T) -> T:
-    """A reference to a named tuple. It is valid until the kernel that calls this returns."""
+    """A reference to a named tuple. It is valid until the kernel that calls this returns.
+
+    A reference stays as it is.
+    """
     return record
 
 
@@ -63,10 +67,15 @@ def _load_field(context: Any, builder: Any, reference: _Reference, pointer: Any,
 
 @type_callable(by_reference)
 def _type_of_reference(context: Any) -> Any:
-    return lambda record: _Reference(record)
+    return lambda record: record if isinstance(record, _Reference) else _Reference(record)
 
 
 # This is no function of its own, since the tuple must be on the stack of the caller.
-@lower_builtin(by_reference, types.BaseNamedTuple)
+@lower_builtin(by_reference, BaseNamedTuple)
 def _put_on_the_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return cgutils.alloca_once_value(builder, arguments[0])
+
+
+@lower_builtin(by_reference, _Reference)
+def _pass_on(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return arguments[0]

@@ -187,7 +187,7 @@ RIGHT = {
     "plot_trace": {"results": RESULTS, "path": PATH | NONE},
     "save": {"subject": INSTANCE | {"Result"}, "path": PATH},
     "read_result": {"path": PATH},
-    "solution_table": {"result": {"Result"}},
+    "solution_table": {"result": {"Result"}, "summary": FLAG},
     "report": {"source": RESULTS | PATH, "path": PATH | NONE},
     "bench": {
         "campaign": PATH,

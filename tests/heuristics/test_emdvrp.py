@@ -119,9 +119,9 @@ def test_ruin_and_insertion_keep_the_routes_consistent_and_can_be_undone(space, 
     for seed in np.tile(sites.customers, 2):
         log.num_removed[0] = 0
         if operator == "strings":
-            ruin.remove_strings(sites, routes, log, seed, 5.0)
+            ruin.remove_strings(sites, routes, log, seed, 10.0, 5.0)
         else:
-            ruin.exchange_tails(sites, routes, log, seed)
+            ruin.exchange_tails(sites, routes, log, seed, 0.5, True)
         removed = log.removed[: log.num_removed[0]].tolist()
         assert_consistent(space, removed)
         for customer in removed.copy():

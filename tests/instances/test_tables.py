@@ -48,16 +48,16 @@ def test_a_column_is_used_or_named(write, sample, form):
 
 def test_notes_reach_results_and_changed_copies(write):
     """The warning points at the user's own line."""
-    with pytest.warns(mh.InputWarning, match="time windows are not supported") as caught:
+    with pytest.warns(mh.InputWarning, match="a time window needs the titles") as caught:
         fleet = mh.read(
-            "emdvrp", write(with_column(with_column(SITES, "ready_time", 0), "Due (h)", 9))
+            "emdvrp", write(with_column(with_column(SITES, "not_after", 0), "Until (h)", 9))
         )
     assert caught[0].filename == __file__
     (note,) = fleet.reader_notes
-    assert '"ready_time", "Due (h)"' in note
+    assert '"not_after", "Until (h)"' in note
     changed = dataclasses.replace(fleet, capacity=2).labelled("other", {})
     assert note in mh.solve(changed, "heuristic", iterations=1, threads=1).notes
-    assert "ready_time" not in instance_json(fleet)
+    assert "not_after" not in instance_json(fleet)
 
 
 @pytest.mark.parametrize("command", ["solve", "compare", "sensitivity", "check", "plot", "export"])

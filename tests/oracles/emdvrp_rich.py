@@ -8,6 +8,7 @@ import functools
 import itertools
 import math
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import highspy
@@ -169,7 +170,9 @@ class _Route(NamedTuple):
 def _best_routes(instance, every_order):
     """For each set of customers, its cheapest route by depot, type and number of stops."""
     demand = {customer.node: customer.demand for customer in instance.customers}
-    orders = [order for size in range(len(demand)) for order in itertools.permutations(demand, size + 1)]
+    orders = [
+        order for size in range(len(demand)) for order in itertools.permutations(demand, size + 1)
+    ]
     types = list(enumerate(instance.vehicle_types or [None]))
     best = {}
     for order, depot, (kind, vehicle) in itertools.product(orders, instance.depots, types):
@@ -181,11 +184,17 @@ def _best_routes(instance, every_order):
         known = best.setdefault(frozenset(order), {})
         for route in all_routes(instance, depot.node, order):
             length = instance.legs[route[:-1], route[1:]].sum()
-            cost = length if vehicle is None else vehicle.fixed_cost + vehicle.distance_cost * length
+            cost = (
+                length if vehicle is None else vehicle.fixed_cost + vehicle.distance_cost * length
+            )
             stops = 0 if instance.max_stops is None else len(route) - len(order) - 2
             key = (depot.node, kind, stops, order if every_order else None)
             is_better = key not in known or cost < known[key].cost
-            if is_better and _within(stops, instance.max_stops) and can_drive(instance, vehicle, route):
+            if (
+                is_better
+                and _within(stops, instance.max_stops)
+                and can_drive(instance, vehicle, route)
+            ):
                 known[key] = _Route(cost, route, kind, stops, load)
     return best
 
@@ -240,3 +249,68 @@ def ranked_plans(instance, every_order=False):
             vehicles = len(plan) if instance.objective == "vehicles" else 0
             ranked.append(Ranked(vehicles, cost, [r.nodes for r in plan], [r.kind for r in plan]))
     return sorted(ranked)
+
+
+def _sites(instance, change):
+    return {
+        key: [change(site) for site in getattr(instance, key)] for key in ("depots", "customers")
+    }
+
+
+def _scaled(record, factor, *keys):
+    values = {key: getattr(record, key, None) for key in keys}
+    return {key: value * factor for key, value in values.items() if isinstance(value, float)}
+
+
+def _in_other_units(instance, time, load):
+    """The same plans are feasible, at the same costs."""
+
+    def change(record):
+        times = _scaled(record, time, "ready", "due", "service", "max_duration", "charge_time")
+        return times | _scaled(record, load, "demand", "capacity")
+
+    fields = change(instance) | _sites(instance, lambda site: replace(site, **change(site)))
+    fields["vehicle_types"] = [replace(one, **change(one)) for one in instance.vehicle_types]
+    if instance.travel_time is None:
+        fields["speed"] = instance.speed / time
+    else:
+        fields["travel_time"] = instance.travel_time * time
+    return replace(instance, **fields), ranked_plans(instance)[0]
+
+
+def _late_origin(instance):
+    """Times count from long ago, as time stamps do."""
+
+    def shifted(site):
+        return replace(site, ready=site.ready + 1e9, due=site.due and site.due + 1e9)
+
+    return replace(instance, **_sites(instance, shifted)), ranked_plans(instance)[0]
+
+
+def _huge_for_none(instance):
+    """Huge limits stand for none."""
+    limits = {key: getattr(instance, key) or 1e12 for key in ("capacity", "max_duration")}
+    sites = _sites(instance, lambda site: replace(site, due=site.due or 1e15))
+    return replace(instance, **limits, **sites), ranked_plans(instance)[0]
+
+
+def _with_costs(instance, fixed, rate):
+    types = [
+        replace(
+            one, fixed_cost=(one.fixed_cost + 1) * fixed, distance_cost=one.distance_cost * rate
+        )
+        for one in instance.fleet
+    ]
+    changed = replace(instance, vehicle_types=types)
+    return changed, ranked_plans(changed)[0]
+
+
+# Each gives an instance with numbers of very different sizes, and its optimum.
+DISTORTIONS = {
+    "long times, tiny loads": lambda instance: _in_other_units(instance, 2.0**30, 2.0**-30),
+    "short times, huge loads": lambda instance: _in_other_units(instance, 2.0**-30, 2.0**40),
+    "a late origin": _late_origin,
+    "huge limits": _huge_for_none,
+    "huge fixed costs": lambda instance: _with_costs(instance, 1e9, 1.0),
+    "tiny costs": lambda instance: _with_costs(instance, 1e-7, 1e-9),
+}

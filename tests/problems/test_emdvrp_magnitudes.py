@@ -6,7 +6,8 @@ from dataclasses import replace
 import pytest
 
 import matheur as mh
-from matheur.bounds.emdvrp.column_generation import ColumnGeneration
+from matheur.bounds.emdvrp.routes.generation import ColumnGeneration
+from matheur.bounds.emdvrp.smoothed.ascent import smoothed_bound
 from matheur.bounds.emdvrp.subsets import solve_by_subsets
 from matheur.bounds.emdvrp.two_index import CvrpRelaxation, capacity_cut_bound, quick_bound
 from matheur.instances.emdvrp.obstacles import obstacle
@@ -60,8 +61,9 @@ def test_the_lp_bounds_are_valid_and_often_tight(kind):
     for instance, optimum, worst in feasible_cases(kind):
         run = run_for(instance, worst)
         relaxation = CvrpRelaxation(instance, run)
-        if (edges := capacity_cut_bound(relaxation, run)) is not None:
-            ColumnGeneration(relaxation, edges).raise_bound(run)
+        capacity_cut_bound(relaxation, run)
+        start = smoothed_bound(instance, relaxation, run) if len(instance.customers) > 1 else None
+        ColumnGeneration(instance, run, start).raise_bound()
         assert max(run.bound or 0, quick_bound(instance)) <= optimum * ROUNDING
         tight += (run.bound or 0) > 0.8 * optimum
     assert tight >= 2

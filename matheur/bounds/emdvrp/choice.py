@@ -1,4 +1,4 @@
-"""Routing's `bound`: each of the bounds that an instance's size allows, until one closes the gap."""
+"""Routing's `bound`: each bound that an instance's size allows, until one closes the gap."""
 
 from matheur.bounds.edges import MOST_NODES
 from matheur.bounds.emdvrp import subsets
@@ -7,7 +7,6 @@ from matheur.bounds.emdvrp.routes.networks import homes
 from matheur.bounds.emdvrp.smoothed.ascent import smoothed_bound
 from matheur.bounds.emdvrp.two_index import CvrpRelaxation, capacity_cut_bound, quick_bound
 from matheur.core.run import Run
-from matheur.heuristics.emdvrp.rich.search import P
 from matheur.instances.emdvrp.data import ElectricVRP
 
 # The smoothed dual holds several matrices of all pairs. Among few customers it is not needed.
@@ -22,6 +21,7 @@ _LONGEST_FOR_GENERATION = 40
 _TWO_INDEX_SHARE = 0.03
 _TWO_INDEX_SHARE_IF_LONG = 0.5
 _SMOOTHING_SHARE = 0.06
+_HUNDRED = 100
 
 
 def bound_routes(instance: ElectricVRP, run: Run) -> None:
@@ -36,17 +36,16 @@ def bound_routes(instance: ElectricVRP, run: Run) -> None:
 
     relaxation = CvrpRelaxation(instance, run)
     has_long_routes = count > _LONGEST_FOR_GENERATION * len(relaxation.routes)
-    if count + len(instance.depots) <= MOST_NODES and (has_long_routes or count < 500):
+    if count + len(instance.depots) <= MOST_NODES and (
+        has_long_routes or count <= _MOST_FOR_GENERATION
+    ):
         share = _TWO_INDEX_SHARE_IF_LONG if has_long_routes else _TWO_INDEX_SHARE
         capacity_cut_bound(relaxation, run, share)
-    generates = (
-        count <= P.get("most", _MOST_FOR_GENERATION)
-        and len(homes(instance)) * count**2 <= _MOST_ARCS
-    )
-    generates &= not has_long_routes or (instance.has_windows or count <= 100)
+    generates = count <= _MOST_FOR_GENERATION and len(homes(instance)) * count**2 <= _MOST_ARCS
+    generates &= not has_long_routes or instance.has_windows or count <= _HUNDRED
     start = None
     if count >= _FEWEST_FOR_SMOOTHING and not run.stopped:
-        share = min(1.0, P.get("sm", _SMOOTHING_SHARE) * max(1, count / 100)) if generates else 1.0
+        share = min(1.0, _SMOOTHING_SHARE * max(1, count / _HUNDRED)) if generates else 1.0
         start = smoothed_bound(instance, relaxation, run.part(seconds=share * run.remaining))
     if generates and not run.stopped:
         ColumnGeneration(instance, run, start).raise_bound()

@@ -69,7 +69,7 @@ class _Labels(NamedTuple):
 def solve_by_subsets(instance: ElectricVRP, run: Run) -> None:
     """Prove the optimum, unless the labels outgrow their memory. The run must have a solution."""
     finder = Links(instance)
-    routes = []
+    routes: list[Route] = []
     for depot in instance.depots:
         if depot.vehicles == 0:
             continue

@@ -3,8 +3,8 @@
 The relaxation keeps the vehicles' capacity and each depot's number of vehicles. It drops the
 durations, the depots' capacities, the limits on the whole plan, and all of the battery but the
 detours that two adjacent customers force. It drops the windows, and has one type of vehicle with
-the largest capacity and the least costs of any. Leaving the stations out of a feasible plan gives one
-of its solutions, at no higher cost, so its bounds are valid.
+the largest capacity and the least costs of any. Leaving the stations out of a feasible plan gives
+one of its solutions, at no higher cost, so its bounds are valid.
 """
 
 import numpy as np

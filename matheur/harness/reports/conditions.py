@@ -25,7 +25,14 @@ def conditions(runs: Sequence[Measured]) -> list[str]:
         for name, number in result.versions.items()
         if name != MACHINE
     )
+    outranked = [run.entry.result.first for run in runs if run.is_outranked and run.entry.result]
+    counts = [
+        f"Runs with more {count.name} than the best on their instance count as having no solution."
+        for count in outranked[:1]
+        if count is not None
+    ]
     return [
+        *counts,
         f"Limit of a run: {'; '.join(_distinct(map(_limit, results)))}. "
         f"Threads: {', '.join(threads)}. Seeds: {_seeds(runs)}.",
         f"Machine: {'; '.join(machines)}. Software: {', '.join(software) or 'not recorded'}.",

@@ -23,6 +23,7 @@ from matheur.core.arrays import Floats, Ints
 from matheur.instances.emdvrp.data import ElectricVRP
 from matheur.instances.emdvrp.tolerances import search_limits
 from matheur.search.kernels import HUGE, kernel_helper, kernel_no_alloc
+from matheur.search.references import by_reference
 
 # The columns of `Labels.values`.
 COST, DETOUR, ORIGIN = range(3)
@@ -141,6 +142,8 @@ def charging_cost(
 
     The label COMPLETE then holds the detours and the number of stops.
     """
+    chargers = by_reference(chargers)
+    labels = by_reference(labels)
     length = 0.0
     for leg in range(num_legs):
         length += legs[leg]

@@ -21,16 +21,17 @@ import numpy as np
 from matheur.core.arrays import Floats, Ints
 from matheur.core.run import Run
 from matheur.core.settings import Setting, positive
-from matheur.heuristics.emdvrp.annealing import SisrAnnealer
-from matheur.heuristics.emdvrp.moves import NUM_KINDS, Penalties, excesses, new_candidate
+from matheur.heuristics.emdvrp.granular_plans import GranularPlan, PlainPlan, RichPlan
+from matheur.heuristics.emdvrp.moves import NUM_KINDS, Penalties, new_candidate
 from matheur.heuristics.emdvrp.neighbourhoods import (
     Step,
     apply_best_move,
     apply_random_move,
     new_memory,
 )
-from matheur.heuristics.emdvrp.routes import DETOURS, LENGTH, STOP_COUNT, total, write_tour
-from matheur.heuristics.emdvrp.workspace import SearchData, Workspace, search_data
+from matheur.heuristics.emdvrp.rich.search import search_data as rich_search_data
+from matheur.heuristics.emdvrp.routes import LENGTH, total
+from matheur.heuristics.emdvrp.workspace import search_data
 from matheur.instances.emdvrp.data import ElectricVRP
 from matheur.search.acceptance import HillClimbing, MinGain
 from matheur.search.incumbent import IncumbentBuffer
@@ -50,8 +51,6 @@ _FEWEST_MOVES_IN_A_PHASE = 30
 _K_MAX = 10
 # Penalties change during a descent, so it could cycle.
 _MOST_DESCENT_STEPS_PER_CUSTOMER = 20
-# If there is no first plan, SISR looks for one at this point of its cooling.
-_REPAIR_PROGRESS = 0.5
 
 # Penalty factors, as shares of the first plan's cost, in the order of `excesses`. They suit
 # demands near _REFERENCE_AMOUNT, so loads and times are rescaled to that.
@@ -67,27 +66,28 @@ _MOST_FACTOR = 0.04
 
 def granular_tabu_search(instance: ElectricVRP, run: Run) -> None:
     """One iteration is one move. A neighbourhood is kept for as long as it improves."""
-    run.on_every_thread(partial(_from_a_first_plan, _tabu_search, search_data(instance)))
+    _on_every_thread(_tabu_search, instance, run)
 
 
 def granular_vns(instance: ElectricVRP, run: Run) -> None:
     """One iteration is a shake of the best plan by random moves, and a descent."""
-    run.on_every_thread(partial(_from_a_first_plan, _vns, search_data(instance)))
+    _on_every_thread(_vns, instance, run)
 
 
-def _from_a_first_plan(
-    method: Callable[["_GranularSearch", Run], None], data: SearchData, run: Run
+def _on_every_thread(
+    method: Callable[["_GranularSearch", Run], None], instance: ElectricVRP, run: Run
 ) -> None:
-    space = Workspace(data, run.rng)
-    annealer = SisrAnnealer(space, run)
-    with annealer.incumbent:
-        annealer.start()
-        while run.solution is None and annealer.incumbent.best is None and run.continues():
-            annealer.advance(_REPAIR_PROGRESS)
-    if run.solution is not None:
-        search = _GranularSearch(space, run, annealer.stop_penalty)
-        with search.incumbent:
-            method(search, run)
+    data = search_data(instance)
+    rich_data = rich_search_data(instance) if instance.is_rich else None
+
+    def from_a_first_plan(run: Run) -> None:
+        plan = PlainPlan(data, run) if rich_data is None else RichPlan(data, rich_data, run)
+        if run.solution is not None:
+            search = _GranularSearch(plan, run)
+            with search.incumbent:
+                method(search, run)
+
+    run.on_every_thread(from_a_first_plan)
 
 
 def _tabu_search(search: "_GranularSearch", run: Run) -> None:
@@ -124,9 +124,9 @@ def _vns(search: "_GranularSearch", run: Run) -> None:
 
 
 class _Plan(NamedTuple):
-    """A feasible plan, as a giant tour."""
+    """A feasible plan, in the form of its `GranularPlan`."""
 
-    tour: Ints
+    form: Ints
     cost: float
 
 
@@ -160,21 +160,19 @@ class _AdaptivePenalties:
 class _GranularSearch:
     """One thread's current plan, its penalties and its best plan. The run must have a solution."""
 
-    def __init__(self, space: Workspace, run: Run, stop_penalty: float) -> None:
-        self.num_customers = len(space.sites.customers)
+    def __init__(self, plan: GranularPlan, run: Run) -> None:
+        self._plan = plan
+        self._sites, _, _, self._routes = plan.arrays
+        self.num_customers = len(self._sites.customers)
         self.steps = 0
-        self.incumbent = IncumbentBuffer(run, lambda tour: space.plan_of(tour, stop_penalty))
+        self.incumbent = IncumbentBuffer(run, plan.plan_of)
         self.incumbent.cost = run.objective or 0.0
-        self.incumbent.best = space.tour_of(run.solution)
-        self._space = space
-        self._stop_penalty = stop_penalty
+        self.incumbent.best = plan.form().copy()
         self._granularity = 0.0
-        self._distance = 0.0
-        self._excess = np.zeros(len(_FIRST_FACTORS))
-        self._candidate = new_candidate(space.routes)
-        self._memory = new_memory(space.sites)
-        self._tour = np.zeros(2 * self.num_customers, np.int32)
-        mean_demand = space.sites.demand.sum() / self.num_customers
+        self._cost, self._excess, self._stops = plan.measure()
+        self._candidate = new_candidate(self._routes)
+        self._memory = new_memory(self._sites)
+        mean_demand = self._sites.demand.sum() / self.num_customers
         self._penalties = _AdaptivePenalties(
             run.objective or 1.0, mean_demand or 1.0, self.num_customers
         )
@@ -185,43 +183,34 @@ class _GranularSearch:
 
     def restart(self, plan: _Plan, beta: float) -> None:
         """Go to a plan. The sparse graph gets its arcs, and those up to `beta` times their mean."""
-        self._space.load(plan.tour, self._stop_penalty)
-        self._memory.best_predecessor[plan.tour[1:]] = plan.tour[:-1]
-        self._granularity = beta * plan.cost / len(plan.tour)
-        self._measure()
+        tour = self._plan.load(plan.form)
+        self._memory.best_predecessor[tour[1:]] = tour[:-1]
+        length = plan.cost if self._plan.rich is None else total(self._routes, LENGTH)
+        self._granularity = beta * length / len(tour)
+        self._cost, self._excess, self._stops = self._plan.measure()
 
     def shake(self, moves: int) -> None:
-        penalties = Penalties._make([*self._penalties.weights, self._stop_penalty])
+        plan = self._plan
+        penalties = Penalties._make([*self._penalties.weights, plan.stop_penalty])
         for _ in range(moves):
-            apply_random_move(*self._space.arrays, self._candidate, penalties)
-        self._measure()
+            apply_random_move(*plan.arrays, self._candidate, penalties, plan.rich)
+        self._cost, self._excess, self._stops = plan.measure()
 
     def step(self, kind: int, tabu: bool) -> float:
         """Make the best move of a kind. Returns the change in the penalised cost, or HUGE."""
-        space = self._space
+        plan = self._plan
         self.steps += 1
         weights = self._penalties.weights
-        cost = self._distance + float(weights @ self._excess)
-        penalties = Penalties._make([*weights.tolist(), self._stop_penalty])
+        cost = self._cost + float(weights @ self._excess)
+        penalties = Penalties._make([*weights.tolist(), plan.stop_penalty])
         step = Step(kind, self._granularity, tabu, self.steps, self.incumbent.cost - cost)
-        delta = apply_best_move(*space.arrays, self._candidate, self._memory, penalties, step)
+        delta = apply_best_move(
+            *plan.arrays, self._candidate, self._memory, penalties, step, plan.rich
+        )
 
-        self._measure()
+        self._cost, self._excess, self._stops = plan.measure()
         self._penalties.update(self._excess)
-        if not self._excess.any() and self._keeps_the_other_rules():
-            length = write_tour(space.routes, self._tour)
-            self.incumbent.found(self._distance, self._tour[:length])
+        serves_all = self._routes.route_of[self._sites.customers].min() >= 0
+        if serves_all and not self._excess.any() and self._stops <= self._sites.max_stops:
+            self.incumbent.found(self._cost, plan.form())
         return delta
-
-    def _measure(self) -> None:
-        """Note the distance and the excesses of the current plan."""
-        routes = self._space.routes
-        self._distance = total(routes, LENGTH) + total(routes, DETOURS)
-        self._excess = np.array(excesses(self._space.sites, routes))
-
-    def _keeps_the_other_rules(self) -> bool:
-        sites, routes = self._space.sites, self._space.routes
-        if routes.route_of[sites.customers].min() < 0:
-            return False
-        max_stops = self._space.instance.max_stops
-        return max_stops is None or total(routes, STOP_COUNT) <= max_stops

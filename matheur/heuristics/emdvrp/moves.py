@@ -17,6 +17,8 @@ import numpy as np
 
 from matheur.core.arrays import Floats, Ints
 from matheur.heuristics.emdvrp.charging import Chargers, Labels, charging_cost
+from matheur.heuristics.emdvrp.rich.moves import Rich, change_of_route, is_drivable, type_after_move
+from matheur.heuristics.emdvrp.rich.state import set_route
 from matheur.heuristics.emdvrp.routes import (
     CHARGING,
     LENGTH,
@@ -93,6 +95,7 @@ def evaluate_move(
     move: Move,
     penalties: Penalties,
     limit: float,
+    rich: Rich | None,
 ) -> float:
     """The change in the penalised cost; HUGE if it is not below `limit`, or there is no move."""
     sides = _build(routes, candidate, move)
@@ -116,12 +119,18 @@ def evaluate_move(
             service += sites.service[tail]
         candidate.service[side] = service
 
-        old = routes.totals[move.route if side else routes.route_of[move.customer]]
-        delta += length - old[LENGTH] - old[CHARGING]
-        overload = _excess(load, sites.capacity) - _excess(old[LOAD], sites.capacity)
-        delta += penalties.load * overload
-        delta += penalties.duration * _excess(length + service, sites.max_duration)
-        delta -= penalties.duration * _excess(old[LENGTH] + old[SERVICE], sites.max_duration)
+        route = move.route if side else routes.route_of[move.customer]
+        old = routes.totals[route]
+        if rich is not None:
+            delta += change_of_route(
+                sites, routes, rich, route, nodes, size, length, load, penalties.load
+            )
+        else:
+            delta += length - old[LENGTH] - old[CHARGING]
+            overload = _excess(load, sites.capacity) - _excess(old[LOAD], sites.capacity)
+            delta += penalties.load * overload
+            delta += penalties.duration * _excess(length + service, sites.max_duration)
+            delta -= penalties.duration * _excess(old[LENGTH] + old[SERVICE], sites.max_duration)
         if changes_depot:
             over = routes.depot_load[depot] - sites.depot_capacity[depot]
             shifted = load - old[LOAD]
@@ -129,8 +138,13 @@ def evaluate_move(
 
     # So far this is a lower bound, so most moves end here, before the dear part.
     for side in range(sides):
-        if delta >= limit:
+        if delta >= min(limit, HUGE / 2):
             return HUGE
+        if rich is not None:
+            route = move.route if side else routes.route_of[move.customer]
+            if not is_drivable(sites, rich, route, candidate.nodes[side], candidate.size[side]):
+                return HUGE
+            continue
         delta += charging_cost(
             chargers,
             labels,
@@ -153,13 +167,19 @@ def apply_move(
     candidate: Candidate,
     move: Move,
     stop_penalty: float,
+    rich: Rich | None,
 ) -> None:
     """Make a move that `evaluate_move` has found possible."""
     source = routes.route_of[move.customer]
     for side in range(_build(routes, candidate, move)):
         route = move.route if side else source
-        replace_route(sites, routes, route, candidate.nodes[side], candidate.size[side])
-        evaluate_stops(chargers, labels, routes, route, stop_penalty, HUGE)
+        nodes, size = candidate.nodes[side], candidate.size[side]
+        if rich is not None:
+            kind = type_after_move(rich, route, nodes[0])
+            set_route(sites, routes, rich.fleet, route, nodes, size, kind)
+        else:
+            replace_route(sites, routes, route, nodes, size)
+            evaluate_stops(chargers, labels, routes, route, stop_penalty, HUGE)
 
 
 @kernel_helper

@@ -18,6 +18,7 @@ from matheur.heuristics.emdvrp.moves import (
     apply_move,
     evaluate_move,
 )
+from matheur.heuristics.emdvrp.rich.moves import Rich
 from matheur.heuristics.emdvrp.routes import Routes, empty_route, place_of
 from matheur.heuristics.emdvrp.sites import Sites
 from matheur.search.kernels import HUGE, kernel_helper, kernel_no_alloc
@@ -75,6 +76,7 @@ def apply_best_move(
     memory: Memory,
     penalties: Penalties,
     step: Step,
+    rich: Rich | None,
 ) -> float:
     """Make the best move allowed. Returns the change in the penalised cost, or HUGE for no move."""
     min_change = _MIN_CHANGE * step.granularity
@@ -90,7 +92,7 @@ def apply_best_move(
             if move.route < 0:
                 continue
             delta = evaluate_move(
-                sites, chargers, labels, routes, candidate, move, penalties, least
+                sites, chargers, labels, routes, candidate, move, penalties, least, rich
             )
             if delta >= least or abs(delta) <= min_change:
                 continue
@@ -107,7 +109,7 @@ def apply_best_move(
     changed = (routes.route_of[best.customer], best.route)
     for route in changed:
         _mark_edges(memory, routes, route, step.number + tenure + 1)
-    apply_move(sites, chargers, labels, routes, candidate, best, penalties.stop)
+    apply_move(sites, chargers, labels, routes, candidate, best, penalties.stop, rich)
     for route in changed:
         _mark_edges(memory, routes, route, 0)
     return least
@@ -121,6 +123,7 @@ def apply_random_move(
     routes: Routes,
     candidate: Candidate,
     penalties: Penalties,
+    rich: Rich | None,
 ) -> None:
     """Draw a move between near customers, and make it if its routes can be charged."""
     rng = routes.rng
@@ -134,8 +137,11 @@ def apply_random_move(
     move = _move_behind(sites, routes, kind, customer, other, at_start)
     if move.route < 0:
         return
-    if evaluate_move(sites, chargers, labels, routes, candidate, move, penalties, HUGE) < HUGE:
-        apply_move(sites, chargers, labels, routes, candidate, move, penalties.stop)
+    if (
+        evaluate_move(sites, chargers, labels, routes, candidate, move, penalties, HUGE, rich)
+        < HUGE
+    ):
+        apply_move(sites, chargers, labels, routes, candidate, move, penalties.stop, rich)
 
 
 @kernel_helper

@@ -15,8 +15,9 @@ _MOST_CUSTOMERS = 100
 class RoutePool(NamedTuple):
     """A hash table with the shortest route seen for each depot, type and set of customers.
 
-    A route's key is the XOR of its type and its nodes' random `codes` (Zobrist hashing). `plan_cost` is that of
-    the best plan that held the route, and decides between two keys that want one slot.
+    A route's key is the XOR of its type and its nodes' random `codes` (Zobrist hashing).
+    `plan_cost` is that of the best plan that held the route, and decides between two keys that want
+    one slot.
     """
 
     codes: Ints

@@ -175,7 +175,7 @@ def visit(
 
 @kernel_inline
 def fits(one: Segment, travel: float, distance: float, other: Segment, vehicle: Vehicle) -> bool:
-    """Whether two segments of opposite directions, and a leg between them, make a feasible route."""
+    """Whether two segments of opposite directions and the leg between make a feasible route."""
     if one.time + travel + other.time > 0:
         return False
     has_battery = vehicle.reach < NEVER
@@ -226,7 +226,7 @@ def dominates(one: Segment, other: Segment, vehicle: Vehicle) -> bool:
 def can_drive(
     hours: Hours, times: Floats, legs: Floats, nodes: Ints, size: int, vehicle: Vehicle
 ) -> bool:
-    """Whether the depot nodes[0] and the `size` nodes after it make a feasible route, load aside."""
+    """Whether the depot nodes[0] and the `size` nodes after it keep all limits but the load."""
     segment = at_depot(hours, FORWARD, nodes[0])
     for place in range(size):
         tail, head = nodes[place], nodes[place + 1]

@@ -40,6 +40,7 @@ from matheur.heuristics.emdvrp.sites import Sites
 from matheur.heuristics.emdvrp.undo import UndoLog, commit, roll_back
 from matheur.heuristics.emdvrp.unserved import append_unserved, retry_unserved, update_unserved
 from matheur.search.kernels import HUGE, kernel_helper, kernel_no_alloc
+from matheur.search.references import by_reference
 from matheur.search.rng import metropolis_threshold, random_index, uniform
 
 # The mean number of customers removed, and the most in one string.
@@ -103,6 +104,11 @@ def construct(
     stop_penalty: float,
 ) -> None:
     """Insert each of `customers` at its cheapest position with stops, if it has one."""
+    sites = by_reference(sites)
+    chargers = by_reference(chargers)
+    labels = by_reference(labels)
+    routes = by_reference(routes)
+    log = by_reference(log)
     for customer in customers:
         insert_with_stops(sites, chargers, labels, routes, log, customer, stop_penalty, False)
     commit(log)
@@ -127,6 +133,11 @@ def iterate(
     iterations failed on a route that could not be charged. Without `rules`, numba leaves out
     each test for them.
     """
+    sites = by_reference(sites)
+    chargers = by_reference(chargers)
+    labels = by_reference(labels)
+    routes = by_reference(routes)
+    log = by_reference(log)
     rng = routes.rng
     best_tour, unserved = memory
     num_unserved = append_unserved(routes, sites.customers, len(sites.customers), unserved, 0)

@@ -173,7 +173,11 @@ class ElectricVRP(PlacedInstance):
             depots=records(Depot, "depots", self.depots),
             customers=records(Customer, "customers", self.customers),
             stations=tuple(integer_list("stations", self.stations)),
-            vehicle_types=records(VehicleType, "vehicle_types", self.vehicle_types or ()),
+            vehicle_types=records(
+                VehicleType,
+                "vehicle_types",
+                () if self.vehicle_types is None else self.vehicle_types,
+            ),
         )
         convert_parameters(self)
         self._check_roles()
@@ -234,7 +238,8 @@ class ElectricVRP(PlacedInstance):
         """Each node's `ready` and `due`. A station has no window, even where it is a depot."""
         ready = np.zeros(self.n)
         due = np.full(self.n, math.inf)
-        for site in [*self.depots, *self.customers]:
+        sites: list[Depot | Customer] = [*self.depots, *self.customers]
+        for site in sites:
             ready[site.node] = site.ready
             due[site.node] = math.inf if site.due is None else site.due
         return sealed(ready), sealed(due)

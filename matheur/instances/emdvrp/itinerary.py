@@ -101,7 +101,7 @@ def summary_table(instance: ElectricVRP, plan: RoutePlan) -> Table:
         stops = sum(node in instance.station_set for node in route.nodes[1:-1])
         length = float(route.distance[-1])
         times = [float(route.start[0]), float(route.start[-1])]
-        row = [number, vehicle.name, instance.node_name(route.nodes[0])]
+        row: list[Any] = [number, vehicle.name, instance.node_name(route.nodes[0])]
         row += [len(route.nodes) - 2 - stops, stops, float(route.load[0]), vehicle.capacity, length]
         row += [*map(clock or float, times), times[1] - times[0], float(route.waiting.sum())]
         if len(route.nodes) > 2:

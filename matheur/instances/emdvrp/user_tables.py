@@ -108,7 +108,7 @@ def from_tables(inputs: Inputs) -> Fields | None:
         times.note("there are no distances, so these times stand for them too")
         matrix, times = times, None
     distance, coords, travel_unit = site_places(table, matrix)
-    fields = {"distance": distance, "coords": coords, "names": table.names()}
+    fields: Fields = {"distance": distance, "coords": coords, "names": table.names()}
     if times is not None:
         fields["travel_time"] = legs_between(times, join_keys(table, times))
     fields |= _timing(table, fleet, times, travel_unit, inputs.settings)
@@ -231,7 +231,7 @@ def _vehicle_types(fleet: UserTable, sites: UserTable, depots: list[Depot]) -> l
     columns = {meaning: fleet.numbers(meaning, low=0, blank=math.nan) for meaning in numeric}
     names = Names.of(sites.names(), len(sites))
     depot_nodes = [depot.node for depot in depots]
-    types = []
+    types: list[VehicleType] = []
     for row, name in enumerate(fleet.names() or [None] * len(fleet)):
         home = None
         if cell := fleet.cells("depot")[row]:

@@ -74,7 +74,8 @@ _VRPLIB_FEATURES = {
     "clusters of nodes": r"^A?GTSP|^GVRP|MUTUALLY_EXCLUSIVE",
     "fixed edges": r"^FIXED_EDGES",
 }
-# Those of them that the routing reader takes. The sections of the fleet have a row for each vehicle.
+# Those of them that the routing reader takes. The sections of the fleet have a row for each
+# vehicle.
 RICH_ROUTING_TYPES = ("VRPTW", "CVRPTW", "MDVRPTW", "HFVRP", "HVRP", "HFVRPTW")
 FLEET_SECTIONS = {
     "CAPACITY_SECTION": "capacity",

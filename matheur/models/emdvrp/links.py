@@ -3,7 +3,8 @@
 A link with stops dominates another between the same nodes if it is no worse in anything that the
 rest of a plan can feel: its length; its first and last leg, which share a battery with the links
 before and after; the distance up to its last stop, where full recharges take time; its travel time,
-where that is given apart; and its number of stops, where those are limited. Some optimum uses non-dominated links only.
+where that is given apart; and its number of stops, where those are limited. Some optimum uses
+non-dominated links only.
 """
 
 import itertools

@@ -6,16 +6,16 @@ stop_limit. So are the blocks cargo and served, where the limit is that of the l
 
     open[d] ∈ {0,1}   depot d sends routes
 
-    cost          min Σ distance_cost[a] length[a] use[a] + Σ_{a out of a depot} fixed_cost[a] use[a]
-                      + Σ opening_cost[d] open[d]
+    cost          min Σ distance_cost[a] length[a] use[a] + Σ opening_cost[d] open[d]
+                      + Σ_{a out of a depot} fixed_cost[a] use[a]
     routes        min Σ_{a out of a depot} use[a], in its place where the fewest vehicles come first
 
     same_type     Σ_{a into k, of type t} use[a] = Σ_{a out of k, of type t} use[a]
     type_count    Σ_{a out of a depot, of type t} use[a] ≤ count[t]
     opens         home[k,d] ≤ open[d]
 
-Energy is a share of the type's battery. first[a], last[a] and all[a] are what link a takes up to its
-first stop, from its last, and in all.
+Energy is a share of the type's battery. first[a], last[a] and all[a] are what link a takes up to
+its first stop, from its last, and in all.
 
     spent[a] ≥ 0     used since the battery was full, on setting out along a; 0 at a depot
     after[a] ≥ 0     the same at its end, for a link with partial recharges
@@ -203,7 +203,7 @@ class _RichBuilder(Builder):
         model.start = pyo.Var(
             every,
             within=pyo.NonNegativeReals,
-            doc=f"the start at the tail of link a, in units of {horizon:g} from the time {origin:g}",
+            doc=f"the start at the tail of link a, in units of {horizon:g} from {origin:g} on",
         )
 
         @model.Constraint(every, doc="service starts no sooner than `ready`")

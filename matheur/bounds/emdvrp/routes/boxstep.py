@@ -1,13 +1,12 @@
 """Solving the master's LP by the boxstep method, and proving bounds on the way.
 
-The duals are kept in a box around a *centre*, the best so far. Pricing is heuristic, so the centre's
-value is only an estimate. A bound takes an exact pass: it is the value of that pass's duals, plus
-the least that the reduced costs of a plan's routes can sum to. So it is valid whenever the time
-runs out. That last term can be large, so before an exact pass the duals are lowered along every
-route that is known to have a negative reduced cost.
+The duals are kept in a box around a *centre*, the best so far. Pricing is heuristic, so the
+centre's value is only an estimate. A bound takes an exact pass: it is the value of that pass's
+duals, plus the least that the reduced costs of a plan's routes can sum to. So it is valid whenever
+the time runs out. That last term can be large, so before an exact pass the duals are lowered along
+every route that is known to have a negative reduced cost.
 """
 
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -18,7 +17,6 @@ from matheur.bounds.emdvrp.routes.pricer import Priced, Pricer
 from matheur.bounds.emdvrp.routes.pricing import CAREFUL, EXACT, QUICK
 from matheur.core.arrays import Flags, Floats
 from matheur.core.run import Run
-from matheur.heuristics.emdvrp.rich.search import P
 
 # The box grows after a step that gained this share of what the LP promised, and shrinks after a
 # round without a step.
@@ -28,6 +26,10 @@ _SHRINKING = 0.97
 _NARROWEST = 0.003
 # Less than this is no reduced cost, and no slack.
 _NEGLIGIBLE = 1e-6
+# A first centre is taken for a little worse than it seems, so that the LP's duals can replace it.
+_FIRST_ESTIMATE = 0.999
+# Quick pricing has found too little unless a reduced cost is lower than this, negated.
+_WORTH_ADDING = 1e-3
 # Quick pricing is taken to miss this share of what it last missed, and less with each round.
 _MISSED_SHARE = 0.7
 _FORGETTING = 0.9
@@ -70,12 +72,11 @@ class Boxstep:
         self._width = width
         self._offer = offer
         self._run = run
-        self._value = master.value_of(centre) * 0.999
+        self._value = master.value_of(centre) * _FIRST_ESTIMATE
         self._missed = 0.0
         self._num_routes = len(master.columns)
         self._proved_at = self._proof_seconds = 0.0
         self._waiting: list[Column] = []
-        self.T = dict(lp=0, n=0, n2=0)
 
     def follow_rows(self, kept: Flags | None = None) -> None:
         """Call it when the master has dropped all rows but the `kept`, or has gained rows."""
@@ -88,11 +89,8 @@ class Boxstep:
         has_moved = False
         while True:
             master.set_box(self.centre, self._width)
-            t = time.time()
             if not master.lp.solve(self._run):
                 return False
-            self.T["lp"] += time.time() - t
-            self.T["n"] += 1
             promised = master.lp.objective - self._value
             if has_moved and promised <= tolerance * abs(master.lp.objective):
                 return True
@@ -104,12 +102,12 @@ class Boxstep:
             is_step = value >= self._value - _NEGLIGIBLE
             if is_step:
                 if is_held_back and value - self._value > _GOOD_STEP * promised:
-                    self._width *= P.get("up", _GROWTH)
+                    self._width *= _GROWTH
                 self.centre, self._value = duals, value
                 has_moved = True
             else:
-                self._width = max(_NARROWEST, self._width * P.get("down", _SHRINKING))
-            if has_moved and self.is_proof_due(P.get("due", _PROOF_SHARE)) and not self.prove():
+                self._width = max(_NARROWEST, self._width * _SHRINKING)
+            if has_moved and self.is_proof_due(_PROOF_SHARE) and not self.prove():
                 return False
             columns, self._waiting = self._waiting, []
             if not master.add_improving(columns):
@@ -144,7 +142,6 @@ class Boxstep:
             self.is_settled &= is_clean
             lowered = self._lowered(duals, priced)
             if effort == EXACT:
-                self.T["n2"] += 1
                 bound = master.value_of(duals) + self._pricer.least_sum(priced.least)
                 bound -= master.rounding_of(duals)
                 self._offer(bound)
@@ -173,13 +170,13 @@ class Boxstep:
         quick = min(priced.least)
         self._missed *= _FORGETTING
         estimate = value + self._num_routes * (quick - self._missed)
-        if estimate < self._value and quick < -1e-3:
+        if estimate < self._value and quick < -_WORTH_ADDING:
             return estimate
         priced = self._pricer.price(prices, CAREFUL, self._run)
         if priced is None:
             return None
         self._waiting += priced.columns
-        self._missed = P.get("bias", _MISSED_SHARE) * max(0.0, quick - min(priced.least))
+        self._missed = _MISSED_SHARE * max(0.0, quick - min(priced.least))
         return value + self._num_routes * min(priced.least)
 
     def _lowered(self, duals: Floats, priced: Priced) -> Floats:

@@ -10,7 +10,7 @@ The rows on visits are many, so they are added when violated.
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,11 +34,11 @@ class FleetRows(NamedTuple):
     per_opening: Floats
     upper: Floats
 
-    def where(self, kept: Flags) -> Self:
-        return self._make(part[kept] for part in self)
+    def where(self, kept: Flags) -> "FleetRows":
+        return FleetRows(*(part[kept] for part in self))
 
-    def joined(self, other: Self) -> Self:
-        return self._make(map(np.concatenate, zip(self, other, strict=True)))
+    def joined(self, other: "FleetRows") -> "FleetRows":
+        return _stacked([self, other])
 
 
 class Fleet:

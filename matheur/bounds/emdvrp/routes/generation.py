@@ -4,8 +4,8 @@ Whenever the LP is solved (`boxstep.py`), it is tightened against its solution. 
 that slow the pricing least: capacity cuts, the rows that tie visits to open depots, and longer
 ng-memories. Then the resource that was left out, the battery, and subset-row cuts.
 
-Arcs are dropped whose reduced costs show that they are in no plan below the incumbent. So a bound is
-for the plans that cost less than the incumbent did, and is capped at that.
+Arcs are dropped whose reduced costs show that they are in no plan below the incumbent. So a bound
+is for the plans that cost less than the incumbent did, and is capped at that.
 """
 
 import math
@@ -24,7 +24,6 @@ from matheur.bounds.emdvrp.routes.subset_rows import separate_subset_rows
 from matheur.bounds.emdvrp.ways import cost_step
 from matheur.core.arrays import Flags, Floats
 from matheur.core.run import Run
-from matheur.heuristics.emdvrp.rich.search import P
 from matheur.instances.emdvrp.data import ElectricVRP
 from matheur.instances.emdvrp.tolerances import proof_limits
 
@@ -39,8 +38,12 @@ _TIGHTEST = 1e-7
 _STALLED = 0.15
 _SUBSET_ROWS_PER_ROUND = 40
 _LONGEST_FORBIDDEN_CYCLE = 12
-# A resource is brought in if more than this share of the LP's routes break it.
+# A resource is brought in if more than this share of the LP's routes break it; or the
+# second, while the cheap steps still gain.
 _BROKEN_SHARE = 0.05
+_EARLY_BROKEN_SHARE = 0.3
+_MOST_CUSTOMERS_WITH_STATIONS = 150
+_MIN_VIOLATION = 0.02
 # A slack cut is dropped if its dual in the centre is below this.
 _IDLE_DUAL = 1e-3
 
@@ -89,52 +92,36 @@ class ColumnGeneration:
             centre[master.kinds == VISIT] = start.visits[instance.customer_nodes] / self._unit
             centre = np.append(centre, start.cuts / self._unit)
             master.add_capacity_cuts(start.sets, start.right_hand_sides)
-        width = _WIDE_BOX if start is None else P.get("width", _NARROW_BOX)
+        width = _WIDE_BOX if start is None else _NARROW_BOX
         self._boxstep = Boxstep(master, self._pricer, centre, width, self._offer, run)
 
     def raise_bound(self) -> None:
         """Offer better bounds until nothing tightens them, the gap closes or the run ends."""
         master, boxstep = self._master, self._boxstep
-        tolerance = P.get("loose", _LOOSEST)
+        tolerance = _LOOSEST
         before = -math.inf
         while boxstep.converge(tolerance):
-            self.log("conv")
             value = master.lp.objective
             gap = max(0.0, self._ceiling / self._unit - value)
-            tolerance = min(
-                tolerance, max(_TIGHTEST, P.get("sog", _SHARE_OF_GAP) * gap / max(1.0, value))
-            )
+            tolerance = min(tolerance, max(_TIGHTEST, _SHARE_OF_GAP * gap / max(1.0, value)))
             is_proven = boxstep.is_proof_due(1.0)
             if is_proven and not boxstep.prove():
                 break
             if is_proven and self._fix_and_list():
                 return
             is_solved = master.slack < _ROUNDING and boxstep.is_settled and is_proven
-            has_stalled = value - before < P.get("stalled", _STALLED) * gap
+            has_stalled = value - before < _STALLED * gap
             before = value
             if not self._tighten(has_stalled):
                 if is_solved and tolerance <= _TIGHTEST:
                     break
                 tolerance = max(_TIGHTEST, tolerance / 10)
-        self.log("end")
-        if boxstep.proof is not None and self._pricer.bring_in_stations(self._run):
+        can_list = (
+            boxstep.proof is not None
+            and len(self._instance.customers) <= _MOST_CUSTOMERS_WITH_STATIONS
+        )
+        if can_list and not self._run.stopped and self._pricer.make_exact(self._run):
             self._list_routes(_MOST_PATHS_AT_LAST)
-
-    def log(self, what):
-        if P.get("v"):
-            m = self._master
-            print(
-                f"{self._run.elapsed:.1f} {what} lp {m.lp.objective * self._unit:.1f} w {self._boxstep._width:.3f} best {self._run.bound or 0:.1f} ub {self._run.objective:.1f} rows",
-                np.bincount(m.kinds),
-                len(m.columns),
-                "arcs",
-                sum(len(p.arcs.tails) for p in self._pricer.networks),
-                "lab",
-                self._pricer._labels.num_settled.sum(axis=1),
-                self._pricer.follows_all,
-                {k: round(v, 1) for k, v in self._boxstep.T.items()},
-                np.round(m.openings, 2) if self._instance.depots[0].opening_cost else "",
-            )
 
     def _offer(self, bound: float) -> None:
         value = bound * self._unit
@@ -159,9 +146,7 @@ class ColumnGeneration:
             master.add_fleet_rows(fleet_rows)
         self._add_capacity_cuts(columns, values)
         routes = [column.nodes for column in columns]
-        is_tighter = pricer.neighbourhoods.forbid_cycles(
-            routes, P.get("cycle", _LONGEST_FORBIDDEN_CYCLE)
-        )
+        is_tighter = pricer.neighbourhoods.forbid_cycles(routes, _LONGEST_FORBIDDEN_CYCLE)
         if is_tighter:
             master.keep_columns(lambda column: pricer.neighbourhoods.allows(column.nodes))
         is_tighter |= len(master.kinds) > num_rows
@@ -169,12 +154,12 @@ class ColumnGeneration:
         broken = 0.0
         if not pricer.follows_all:
             broken = values @ [not pricer.is_feasible(column) for column in columns] / values.sum()
-        if broken > (P.get("broken", 0.3) if is_tighter and not has_stalled else _BROKEN_SHARE):
+        if broken > (_EARLY_BROKEN_SHARE if is_tighter and not has_stalled else _BROKEN_SHARE):
             pricer.follow_all()
             master.keep_columns(pricer.is_feasible)
             is_tighter = True
         elif has_stalled or not is_tighter:
-            is_tighter |= self._bring_in_stations() or self._add_subset_rows(columns, values)
+            is_tighter |= self._make_exact() or self._add_subset_rows(columns, values)
         self._boxstep.follow_rows()
         return is_tighter
 
@@ -185,21 +170,21 @@ class ColumnGeneration:
         most_load = min(proof_limits(instance).capacity, 2 * instance.demand.sum()) or 1.0
         usage = arc_values(columns, values, instance.n)
         sets, sides = separate_capacity_cuts(
-            usage, demand, most_load, self._run.rng, P.get("viol", 0.02)
+            usage, demand, most_load, self._run.rng, _MIN_VIOLATION
         )
         self._master.add_capacity_cuts(sets, sides)
 
-    def _bring_in_stations(self) -> bool:
-        if self._pricer.has_stations or len(self._instance.customers) > P.get("st", 150):
+    def _make_exact(self) -> bool:
+        if self._pricer.is_exact or len(self._instance.customers) > _MOST_CUSTOMERS_WITH_STATIONS:
             return False
-        if not self._pricer.bring_in_stations(self._run):
+        if not self._pricer.make_exact(self._run):
             return False
         self._master.keep_columns(self._pricer.is_feasible)
         self._gap_at_fixing = math.inf
         return True
 
     def _add_subset_rows(self, columns: list[Column], values: Floats) -> bool:
-        room = min(P.get("cuts", _SUBSET_ROWS_PER_ROUND), MOST_CUTS - len(self._master.subsets))
+        room = min(_SUBSET_ROWS_PER_ROUND, MOST_CUTS - len(self._master.subsets))
         routes = [column.nodes for column in columns]
         cuts = separate_subset_rows(routes, values, self._instance.n, room)
         self._master.add_subset_rows(cuts)
@@ -219,23 +204,19 @@ class ColumnGeneration:
         assert self._boxstep.proof is not None
         gap = self._allowed_gap()
         is_small = len(self._instance.customers) <= _FEW_CUSTOMERS
-        if gap > _SHRINKING * self._gap_at_fixing or (
-            gap > P.get("fixgap", _GAP_FOR_FIXING) and not is_small
-        ):
+        if gap > _SHRINKING * self._gap_at_fixing or (gap > _GAP_FOR_FIXING and not is_small):
             return False
         self._gap_at_fixing = gap
         part = self._run.part(seconds=_FIXING_SHARE * self._run.remaining)
         if not self._pricer.fix_arcs(self._boxstep.proof.prices, gap, part):
             return False
-        self.log("fixed")
         is_promising = is_small or gap < _GAP_FOR_LISTING
-        return is_promising and self._pricer.has_stations and self._list_routes(_MOST_PATHS)
+        return is_promising and self._pricer.is_exact and self._list_routes(_MOST_PATHS)
 
     def _list_routes(self, room: int) -> bool:
         assert self._boxstep.proof is not None
         prices = self._boxstep.proof.prices
         routes = self._pricer.routes_within(prices, self._allowed_gap(), room, self._run)
-        self.log(f"listed {routes and len(routes)}")
         if routes is not None:
             partition(self._instance, routes, self._run, complete=True)
         return routes is not None

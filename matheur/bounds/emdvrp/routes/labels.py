@@ -281,5 +281,5 @@ def best_completion(
             total += penalty_of(memories, word, both_odd)
         if total < limit:
             limit = total
-            best = np.int64(other)
+            best = int(other)
     return limit, best

@@ -10,9 +10,9 @@
 Every plan keeps all rows. What is reported is never the LP's value, but the Lagrangian bound of
 some duals, which is valid for any duals of the right signs.
 
-Left alone, the duals of so degenerate an LP swing wildly. So all rows but the fleet's have two slack
-variables, whose costs keep the row's dual in a box (Marsten, Hogan and Blankenship (1975), The
-boxstep method for large-scale optimization, Operations Research 23(3)).
+Left alone, the duals of so degenerate an LP swing wildly. So all rows but the fleet's have two
+slack variables, whose costs keep the row's dual in a box (Marsten, Hogan and Blankenship (1975),
+The boxstep method for large-scale optimization, Operations Research 23(3)).
 """
 
 import math
@@ -101,7 +101,7 @@ class Master:
 
     @property
     def slack(self) -> float:
-        """By how much the last solution breaks the rows. Unless it is 0, the box holds duals back."""
+        """By how much the last solution breaks the rows. It is 0 unless the box binds."""
         return float(self.lp.values[self._roles >= 0].sum())
 
     def set_box(self, centre: Floats, width: float) -> None:

@@ -11,24 +11,24 @@ import numpy as np
 from matheur.bounds.emdvrp.routes.labels import BITS, WORDS, Memories
 from matheur.bounds.emdvrp.routes.subset_rows import FORGETS, MEMBER
 from matheur.core.arrays import Floats, Ints
-from matheur.heuristics.emdvrp.rich.search import P
 from matheur.instances.emdvrp.data import ElectricVRP
 
 MOST_CUTS = WORDS * BITS
 _FIRST_NEIGHBOURS = 6
 _MOST_NEIGHBOURS = 20
+_MOST_FOR_ELEMENTARY = 12
 
 
 class Neighbourhoods:
     """Each customer's neighbours, itself first. Among few customers, they are all of them."""
 
-    def __init__(self, instance: ElectricVRP, size: int = _FIRST_NEIGHBOURS) -> None:
+    def __init__(self, instance: ElectricVRP) -> None:
         self._neighbours = np.zeros((instance.n, _MOST_NEIGHBOURS), np.int64)
         self._bit_of = np.full((instance.n, instance.n), -1, np.int8)
         self._sizes = np.zeros(instance.n, np.int64)
         customers = instance.customer_nodes
-        self.is_elementary = len(customers) <= 2 * _FIRST_NEIGHBOURS
-        count = len(customers) if self.is_elementary else size
+        self.is_elementary = len(customers) <= _MOST_FOR_ELEMENTARY
+        count = len(customers) if self.is_elementary else _FIRST_NEIGHBOURS
         for node in customers.tolist():
             there_and_back = instance.legs[node, customers] + instance.legs[customers, node]
             for other in [node, *customers[np.argsort(there_and_back)[:count]]]:
@@ -42,8 +42,8 @@ class Neighbourhoods:
         by_word = roles.T.reshape(-1, WORDS, BITS)
         bits = 1 << np.arange(BITS)
         in_cuts, keeps_cuts = (by_word == MEMBER) @ bits, (by_word != FORGETS) @ bits
-        packed = map(np.ascontiguousarray, (in_cuts, keeps_cuts))
-        return Memories(self._neighbours, self._bit_of, *packed, penalties[active])
+        in_cuts, keeps_cuts = map(np.ascontiguousarray, (in_cuts, keeps_cuts))
+        return Memories(self._neighbours, self._bit_of, in_cuts, keeps_cuts, penalties[active])
 
     def forbid_cycles(self, routes: Sequence[Ints], longest: int) -> bool:
         """Grow against the cycles of at most `longest` arcs, as far as there is room."""
@@ -51,7 +51,7 @@ class Neighbourhoods:
         for cycle in sorted((cycle for route in routes for cycle in _cycles(route)), key=len):
             customer, between = cycle[0], cycle[1:]
             lacking = between[self._bit_of[between, customer] < 0]
-            has_room = self._sizes[lacking].max(initial=0) < P.get("ngmax", _MOST_NEIGHBOURS)
+            has_room = self._sizes[lacking].max(initial=0) < _MOST_NEIGHBOURS
             if len(cycle) <= longest and len(lacking) and has_room:
                 has_grown = True
                 for node in lacking.tolist():

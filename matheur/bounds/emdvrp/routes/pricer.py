@@ -16,7 +16,6 @@ from matheur.bounds.emdvrp.routes.memories import Neighbourhoods
 from matheur.bounds.emdvrp.routes.networks import Network, exact_networks, relaxed_networks
 from matheur.bounds.emdvrp.routes.pricing import EXACT, Pricing, Question, Relaxation
 from matheur.core.run import Run
-from matheur.heuristics.emdvrp.rich.search import P
 from matheur.heuristics.emdvrp.segments import CLOSES, FORWARD, NEVER, can_drive
 from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
 
@@ -43,8 +42,8 @@ class Pricer:
 
     def __init__(self, instance: ElectricVRP, unit: float, run: Run) -> None:
         self.instance = instance
-        self.neighbourhoods = Neighbourhoods(instance, P.get("ng", 6))
-        self.has_stations = not instance.stations
+        self.neighbourhoods = Neighbourhoods(instance)
+        self.is_exact = not instance.stations and not any(one.battery for one in instance.fleet)
         self._unit = unit
         self._labels = new_labels(instance.n)
         self._set_networks(relaxed_networks(instance, run))
@@ -71,7 +70,7 @@ class Pricer:
     def price(self, prices: Prices, effort: int, run: Run) -> Priced | None:
         """None if the time or the memory runs out."""
         question = self._question(prices, self._relaxation)
-        count = 2 * P.get("count", _ROUTES_PER_ROUND) // (1 + len(self._pricings))
+        count = 2 * _ROUTES_PER_ROUND // (1 + len(self._pricings))
         count = max(_FEWEST_ROUTES_PER_NETWORK, count) * (_EXACT_FACTOR if effort == EXACT else 1)
         priced = Priced([], [], [])
         for pricing in self._pricings:
@@ -103,7 +102,7 @@ class Pricer:
         return all(pricing.fix_arcs(question, gap, run) for pricing in self._pricings)
 
     def routes_within(self, prices: Prices, gap: float, room: int, run: Run) -> list[Route] | None:
-        """The routes with a reduced cost below `gap`. Call `bring_in_stations` first."""
+        """The routes with a reduced cost below `gap`. Call `make_exact` first."""
         question = self._question(prices, self._tightest())
         routes = []
         for pricing in self._pricings:
@@ -124,15 +123,13 @@ class Pricer:
     def follow_all(self) -> None:
         self._relaxation = self._tightest()
 
-    def bring_in_stations(self, run: Run) -> bool:
+    def make_exact(self, run: Run) -> bool:
         """Price exact networks from now on. False if the time runs out."""
-        if not self.has_stations and (
-            networks := exact_networks(self.instance, self.networks, run)
-        ):
+        if not self.is_exact and (networks := exact_networks(self.instance, self.networks, run)):
             self._set_networks(networks)
             self.follow_all()
-            self.has_stations = True
-        return self.has_stations
+            self.is_exact = True
+        return self.is_exact
 
     def is_feasible(self, column: Column) -> bool:
         """Whether a route keeps the load and the time of its network."""
@@ -164,12 +161,12 @@ class Pricer:
         room = sum(networks[column.network].vehicle.capacity for column in incumbent)
         has_end = all(one.hours.depots[FORWARD, one.depot, CLOSES] < NEVER for one in networks)
         takes_time = all(pricing.least_time > 0 for pricing in self._pricings)
-        if has_end and takes_time and loads < P.get("fill", _FULL_ENOUGH) * room:
+        if has_end and takes_time and loads < _FULL_ENOUGH * room:
             return Relaxation(np.zeros(instance.n), 0.0, follows_load=False, follows_time=True)
         return self._tightest()._replace(follows_time=instance.has_windows)
 
     def _tightest(self) -> Relaxation:
-        """A customer who weighs next to nothing could be visited for ever, so then all weigh more."""
+        """A weightless customer could be visited for ever, so then all weigh a little more."""
         customers = self.instance.customer_nodes
         weight = self.instance.demand.copy()
         capacity = max(network.vehicle.capacity for network in self.networks)

@@ -24,20 +24,26 @@ from matheur.bounds.emdvrp.routes.master import Column, Prices
 from matheur.bounds.emdvrp.routes.networks import Network
 from matheur.core.arrays import Flags, Floats, Ints
 from matheur.core.run import Run
-from matheur.heuristics.emdvrp.rich.search import P
 from matheur.heuristics.emdvrp.segments import BACKWARD, CLOSES, FORWARD, NEVER
 from matheur.instances.emdvrp.data import ElectricVRP
 from matheur.search.kernels import HUGE
 
+# How hard pricing tries: on a sparse graph, with labels only within a window of the cheapest; on
+# that graph with all labels; and exactly.
 QUICK, CAREFUL, EXACT = range(3)
-# The sparse graph has each customer's cheapest arcs in and out, and all that routes have used.
+_QUICK_WINDOW = 0.2
+# The sparse graph has each customer's cheapest arcs in and out, and all that exact passes have
+# used.
 _SPARSE_ARCS = 12
 # The halfway point moves by this share of the resource, away from a direction with so many times
 # the labels of the other.
 _HALFWAY_STEP = 0.03
 _IMBALANCE = 1.3
+_HALFWAY_LIMITS = (0.1, 0.9)
+# Enumeration gives up if it has a route for every so many paths that it has room for.
+_PATHS_PER_ROUTE = 20
+# Where depots are free and unlimited, a customer is in the sparse graphs of so many.
 _NEAR_DEPOTS = 3
-_STEPS = 200
 _ROUNDING = 1e-9
 
 
@@ -84,6 +90,7 @@ class Pricing:
         self._unit = unit
         self._halfway_share = 0.5
         self._is_sparse = np.zeros(0, bool)
+        self._sparse: _Layout | None = None
         self._customers = instance.customer_nodes
         self._prepare()
 
@@ -96,7 +103,7 @@ class Pricing:
         """
         layout = self._layout if effort == EXACT else self._sparse_layout(question.prices)
         graph = self._graph(question, layout)
-        passes = self._passes(graph, (P.get("window", 0.2), P.get("w2", 100.0), HUGE)[effort], 0.0)
+        passes = self._passes(graph, _QUICK_WINDOW if effort == QUICK else HUGE, 0.0)
         least = np.zeros(self.instance.n)
         found = np.zeros((self.instance.n, 3), np.int64)
         if not self._label_and_join(graph, question.memories, passes, least, found, run):
@@ -104,7 +111,7 @@ class Pricing:
         ahead, behind = self._labels.num_settled.sum(axis=1)
         if max(ahead, behind) > _IMBALANCE * min(ahead, behind) and effort == QUICK:
             step = _HALFWAY_STEP if ahead < behind else -_HALFWAY_STEP
-            self._halfway_share = float(np.clip(self._halfway_share + step, 0.1, 0.9))
+            self._halfway_share = float(np.clip(self._halfway_share + step, *_HALFWAY_LIMITS))
 
         columns = []
         nodes = np.argsort(least)[: min(count, np.count_nonzero(least))]
@@ -156,7 +163,7 @@ class Pricing:
             return None
         rows = np.arange(1, labels.counts[0] - first)
         is_route = (labels.links[first + rows, NODE] == graph.depot) & (paths.cost[rows] < HUGE)
-        if is_route.sum() > room // 20:
+        if is_route.sum() > room // _PATHS_PER_ROUTE:
             return None
         return [self._column(self._arcs_to(first + row)[::-1]) for row in rows[is_route].tolist()]
 
@@ -170,7 +177,7 @@ class Pricing:
         rises[at_depot] += np.maximum(service[tails], service[heads])[at_depot]
         self.least_time = float(rises.min(initial=NEVER))
         self._layout = self._layout_of(np.arange(len(self._costs)))
-        self._sparse: _Layout | None = None
+        self._sparse = None
 
     def _layout_of(self, out: Ints) -> _Layout:
         tails, heads = self.network.arcs.tails[out], self.network.arcs.heads[out]
@@ -202,7 +209,7 @@ class Pricing:
         for ends in (arcs.tails, arcs.heads):
             order = np.lexsort((even, ends))
             rank = np.arange(len(order)) - np.searchsorted(ends[order], ends[order])
-            chosen[order[rank < P.get("sparse", _SPARSE_ARCS)]] = True
+            chosen[order[rank < _SPARSE_ARCS]] = True
         if all(one.capacity is None and not one.opening_cost for one in instance.depots):
             nearer = (instance.legs[instance.depot_nodes] < instance.legs[depot]).sum(axis=0)
             chosen &= np.maximum(nearer[arcs.tails], nearer[arcs.heads]) < _NEAR_DEPOTS
@@ -217,9 +224,7 @@ class Pricing:
         if not is_timed:
             vehicle = vehicle._replace(reach=NEVER, duration=NEVER)
         has_end = is_timed and network.hours.depots[FORWARD, network.depot, CLOSES] < NEVER
-        by_time = has_end and (
-            self.instance.has_windows or not follows_load or P.get("bytime", False)
-        )
+        by_time = has_end and (self.instance.has_windows or not follows_load)
         is_only_time = (
             by_time and not follows_load and min(vehicle.reach, vehicle.duration) >= NEVER
         )
@@ -252,7 +257,7 @@ class Pricing:
         for resource in (graph.resource, LOAD + SEGMENT - graph.resource):
             rise = graph.weight[self._customers].min() if resource == LOAD else self.least_time
             is_second = resource != graph.resource
-            if window < 1 or (is_second and (graph.has_one_resource or not P.get("two", 1))):
+            if window < HUGE or (is_second and graph.has_one_resource):
                 rise = 0.0
             bounds.append(completions(graph._replace(resource=resource), rise, limit))
         ahead, behind = zip(*bounds, strict=True)

@@ -63,14 +63,14 @@ def separate_subset_rows(routes: Sequence[Ints], values: Floats, n: int, count: 
                 (-round(sides[second, third], 3), first, others[second], others[third])
             )
 
-    cuts = []
+    cuts: list[Ints] = []
     uses = np.zeros(n)
     for _, *triple in sorted(candidates):
         if len(cuts) == count:
             break
         if uses[triple].max() < _MOST_FOR_A_CUSTOMER:
             uses[triple] += 1
-            twice = np.flatnonzero(visits[:, triple].sum(axis=1) > 1)
+            twice = np.flatnonzero(visits[:, triple].sum(axis=1) > 1).tolist()
             cuts.append(_with_memory(triple, [routes[number] for number in twice], n))
     return np.array(cuts, np.int8).reshape(-1, n)
 

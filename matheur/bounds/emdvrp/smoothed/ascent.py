@@ -19,7 +19,6 @@ from matheur.bounds.emdvrp.smoothed.dual import Point, SmoothedDual
 from matheur.bounds.emdvrp.two_index import CvrpRelaxation
 from matheur.core.arrays import Floats
 from matheur.core.run import Run
-from matheur.heuristics.emdvrp.rich.search import P
 from matheur.instances.emdvrp.data import ElectricVRP
 from matheur.search.annealing import Temperatures
 
@@ -33,7 +32,7 @@ _MOST_STEPS = 30
 # one, with this factor to spare. The first is guessed from the time of a step.
 _ASCENT_PER_PASS = 4
 _SPARE = 1.3
-_CUSTOMERS_PER_STEP_OF_A_PASS = 400
+_CUSTOMERS_PER_STEP_OF_A_PASS = 600
 # A cut is handed on if its dual is above this share of a leg.
 _BINDING_DUAL = 0.01
 
@@ -44,6 +43,8 @@ _LONGEST_STEP = 3
 _SHORTENINGS = 6
 _SHORTENING = 0.3
 _ENOUGH = 1e-4
+# A round ends if a step promises less than this share of the value.
+_CONVERGED = 1e-6
 # The preconditioner is renewed after so many steps. It takes this share of the neighbours' mean off
 # a customer's entry, and scales a cut's by this, over its number of routes.
 _STEPS_PER_PRECONDITIONER = 10
@@ -56,8 +57,12 @@ def smoothed_bound(instance: ElectricVRP, relaxation: CvrpRelaxation, run: Run) 
     """Offer bounds, and return the duals of the best. The run must have a solution."""
     dual = SmoothedDual(instance, relaxation, run)
     duals = dual.first_duals()
-    started = run.elapsed
-    dual.at(duals, dual.leg * _TEMPERATURES.hottest)
+    # The first call is slow, since it touches the memory.
+    for _ in range(2):
+        started = run.elapsed
+        dual.at(duals, dual.leg * _TEMPERATURES.hottest)
+        if run.stopped:
+            return None
     step_seconds = max(1e-6, run.elapsed - started)
     steps = int(np.clip(run.remaining / step_seconds / _ROUNDS, _FEWEST_STEPS, _MOST_STEPS))
     pass_seconds = step_seconds * (2 + dual.n / _CUSTOMERS_PER_STEP_OF_A_PASS)
@@ -67,9 +72,7 @@ def smoothed_bound(instance: ElectricVRP, relaxation: CvrpRelaxation, run: Run) 
         left = max(0.0, run.remaining - _SPARE * pass_seconds)
         spent = run.elapsed - started
         progress = max(number / _ROUNDS, spent / (spent + left)) / _COOLING_SHARE
-        temperature = dual.leg * Temperatures(P.get("T0", 0.3), P.get("T1", 0.03)).at(
-            min(1.0, progress)
-        )
+        temperature = dual.leg * _TEMPERATURES.at(min(1.0, progress))
         part = run.part(seconds=left)
         point = _climb(dual, _centred(dual, duals, temperature, part), temperature, steps, part)
         is_last = (
@@ -81,14 +84,10 @@ def smoothed_bound(instance: ElectricVRP, relaxation: CvrpRelaxation, run: Run) 
             bound = dual.bound(duals, temperature, run)
             passed_at = run.elapsed
             pass_seconds = passed_at - before
-            if P.get("vs"):
-                print(
-                    f"{run.elapsed:.1f} T {temperature / dual.leg:.3f} smooth {point.value:.0f} bound {bound:.0f} |g| {np.abs(point.gradient[: dual.n]).mean():.3f} cuts {len(dual.sets)} step {step_seconds:.3f} pass {pass_seconds:.2f}"
-                )
             run.offer_bound(bound + relaxation.offset)
             if bound > best:
                 best, start = bound, _start(instance, dual, duals)
-        if is_last:
+        if is_last and run.remaining < _SPARE * pass_seconds + _FEWEST_STEPS * step_seconds:
             break
     return start
 
@@ -123,7 +122,10 @@ def _climb(dual: SmoothedDual, point: Point, temperature: float, steps: int, run
         if step % _STEPS_PER_PRECONDITIONER == 0:
             precondition = _preconditioner(dual, point)
         is_free = (point.duals > lowest) | (point.gradient > 0)
-        move = is_free * _direction(is_free * point.gradient, history, precondition, temperature)
+        move = _direction(is_free * point.gradient, history, precondition, temperature)
+        move[~is_free] = 0
+        if abs(point.gradient @ move) < _CONVERGED * abs(point.value):
+            break
         move /= max(1.0, np.abs(move).max() / (_LONGEST_STEP * temperature))
         for _ in range(_SHORTENINGS):
             if run.stopped:

@@ -5,11 +5,12 @@ For any duals π of the customers and μ ≥ 0 of some capacity cuts, a plan cos
     Σ π[i] + Σ right_hand_side[S] μ[S] + the reduced costs of its routes.
 
 `shortest.py` bounds the last term, which makes that a bound. Good duals are those that maximise the
-first two terms less T Σ exp(−reduced cost[r] / T) over all q-routes, for a small temperature T. That
-function is smooth and concave. It is taken on a sparse graph, which gains the arcs that an exact
-pass finds to matter.
+first two terms less T Σ exp(−reduced cost[r] / T) over all q-routes, for a small temperature T.
+That function is smooth and concave. It is taken on a sparse graph, which gains the arcs that an
+exact pass finds to matter.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -30,7 +31,6 @@ from matheur.bounds.emdvrp.two_index import CvrpRelaxation
 from matheur.bounds.emdvrp.ways import least_distances, least_times
 from matheur.core.arrays import Floats, Ints
 from matheur.core.run import Run
-from matheur.heuristics.emdvrp.rich.search import P
 from matheur.instances.emdvrp.data import ElectricVRP
 from matheur.instances.geometry import nearest
 from matheur.mip.numerics.sums import EPSILON
@@ -89,7 +89,7 @@ class SmoothedDual:
         self.leg = float(np.median(np.concatenate([[relaxation.unit], *inner]))) or relaxation.unit
         self._levels = self._chosen_levels(instance, run)
 
-        self._near = nearest(self._closeness(), P.get("k", _NEIGHBOURS))
+        self._near = nearest(self._closeness(), _NEIGHBOURS)
         self._is_edge = sparse.csr_array((self.n, self.n))
         customers = np.arange(self.n)
         self._add_edges(
@@ -173,7 +173,7 @@ class SmoothedDual:
             least = max(least, per_weight.min() * self._levels.weight.sum())
         cheapest = np.argsort(by_last)[:_MOST_TRACED].tolist()
         paths = [routes.route_to(k) for k in cheapest if by_last[k] < _NEARLY_FREE * temperature]
-        arcs = np.array([arc for path in paths for arc in zip(path, path[1:], strict=False)])
+        arcs = np.array([arc for path in paths for arc in itertools.pairwise(path)])
         if len(arcs) and not self._is_edge[arcs[:, 0], arcs[:, 1]].all():
             self._add_edges(arcs[:, 0], arcs[:, 1])
 

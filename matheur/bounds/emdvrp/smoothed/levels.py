@@ -21,14 +21,19 @@ from matheur.instances.emdvrp.tolerances import proof_limits
 _STATES = 150_000
 _FEWEST_LEVELS = 150
 _MOST_LEVELS = 500
-# Whole demands are taken as they are up to this many times as many levels.
-_EXACT_ALLOWANCE = 3
+# There are up to so many times as many, and so many in all, to keep this share of the demands.
+_FINEST = 4
+_MOST_STATES = 2_500_000
+_KEPT_SHARE = 0.985
 # Keeps a quotient that should be an integer from being rounded down. The limit makes up for it.
 _NUDGE = 1e-9
 _LARGEST_EXACT_INTEGER = 2**53
 # The time takes a matrix of levels, which is made for at most so many customers.
 _MOST_TIMED_CUSTOMERS = 2000
 _MOST_TIME_LEVELS = 20_000
+_LEVELS_OF_THE_SHORTEST_WAY = 8
+# Beside a later origin than this allows, the nudge would not cover the rounding of the times.
+_ORIGIN_ROUNDING = 1e-6
 
 
 class Levels(NamedTuple):
@@ -47,14 +52,25 @@ class Levels(NamedTuple):
 
 
 def load_levels(demand: Floats, capacity: float, most_load: float) -> Levels:
-    """`most_load` is the capacity with the checker's tolerance."""
-    steps = int(np.clip(_STATES / len(demand), _FEWEST_LEVELS, _MOST_LEVELS))
-    step = capacity / steps
+    """The fewest levels that lose little of the demands. `most_load` is the proof's capacity."""
+    usual = int(np.clip(_STATES / len(demand), _FEWEST_LEVELS, _MOST_LEVELS))
+    steps = [capacity / (usual * factor) for factor in range(1, 1 + _FINEST)]
     if not (demand % 1).any() and demand.max() < _LARGEST_EXACT_INTEGER:
-        divisor = np.gcd.reduce(demand.astype(np.int64))
-        if divisor and capacity / divisor <= _EXACT_ALLOWANCE * steps:
-            step = divisor
+        divisor = float(np.gcd.reduce(demand.astype(np.int64)))
+        if divisor >= steps[-1]:
+            steps = [*(step for step in steps if step > divisor), divisor]
+    affordable = [step for step in steps if capacity / step * len(demand) <= _MOST_STATES]
+    options = [_weights(demand, most_load, step) for step in affordable or steps[:1]]
+    # The routes that the weights need, as a share of those that the demands do.
+    needed = max(1.0, demand.sum() / capacity)
+    kept = [min(_KEPT_SHARE, weights.sum() / limit / needed) for weights, limit in options]
+    weights, limit = options[int(np.argmax(kept))]
+    highest = np.full(len(demand), limit)
+    return Levels(weights, np.zeros((0, 0), np.int32), weights, weights, highest, highest)
 
+
+def _weights(demand: Floats, most_load: float, step: float) -> tuple[Ints, int]:
+    """Positive weights for the customers, and a limit that every true route keeps."""
     weights = np.floor(demand / step + _NUDGE).astype(np.int64)
     limit = int(min(most_load, demand.sum()) / step + 2 * _NUDGE * len(demand))
     if not weights.all():
@@ -63,8 +79,7 @@ def load_levels(demand: Floats, capacity: float, most_load: float) -> Levels:
         lightest_loads = np.sort(demand).cumsum()
         weights += 1
         limit += int(np.searchsorted(lightest_loads, most_load * (1 + _NUDGE), side="right"))
-    highest = np.full(len(demand), min(limit, int(weights.sum())))
-    return Levels(weights, np.zeros((0, 0), np.int32), weights, weights, highest, highest)
+    return weights, min(limit, int(weights.sum()))
 
 
 def time_levels(instance: ElectricVRP, nodes: Ints, times: Floats) -> Levels | None:
@@ -74,40 +89,33 @@ def time_levels(instance: ElectricVRP, nodes: Ints, times: Floats) -> Levels | N
     """
     limits = proof_limits(instance)
     depots = instance.depot_nodes
-    ready = instance.windows[0]
-    opening = ready[depots].min()
-    due = limits.due - opening
-    if ready.max() == opening or limits.due.min() == math.inf:
-        # With no waiting to save, only the time since leaving counts.
-        due[depots] = np.minimum(
-            due[depots], limits.duration if ready.max() == opening else math.inf
-        )
+    origin = instance.windows[0][depots].min()
+    ready = np.maximum(0, instance.windows[0] - origin)
+    due = limits.due - origin
+    # A route that is as short as it can be has left by the last `ready`.
+    due[depots] = np.minimum(due[depots], ready.max() + limits.duration)
     horizon = due[depots].max()
+    if not origin * _ORIGIN_ROUNDING < horizon < math.inf or len(nodes) > _MOST_TIMED_CUSTOMERS:
+        return None
     service = instance.service[nodes]
     ways = times[np.ix_(nodes, nodes)].T + service
     np.fill_diagonal(ways, math.inf)
-    if horizon == math.inf or len(nodes) > _MOST_TIMED_CUSTOMERS or not ways.min() > 0:
-        return None
-    opens = np.maximum(0, ready[nodes] - opening)
     closes = np.minimum(due[nodes], horizon - service)
     wanted = max(_STATES, _FEWEST_LEVELS * len(nodes))
-    step = max((closes - opens).sum() / wanted, horizon / _MOST_TIME_LEVELS)
-    step = min(max(step, ways.min() / 8), ways.min() * (1 - 2 * _NUDGE))
-    if (
-        closes - opens
-    ).sum() / step > _EXACT_ALLOWANCE * wanted or horizon / step > _MOST_TIME_LEVELS * 1.01:
+    usual = max((closes - ready[nodes]).sum() / wanted, horizon / _MOST_TIME_LEVELS * _FINEST)
+    # Every way must rise by a level.
+    step = min(max(usual, ways.min() / _LEVELS_OF_THE_SHORTEST_WAY), ways.min() * (1 - 2 * _NUDGE))
+    if not usual / _FINEST < step < math.inf:
         return None
 
     def below(time: Floats) -> Ints:
-        return np.minimum(time / step * (1 - _NUDGE), _MOST_TIME_LEVELS * 2).astype(np.int64)
+        return np.minimum(time / step * (1 - _NUDGE), 2 * _MOST_TIME_LEVELS).astype(np.int64)
 
     def above(time: Floats) -> Ints:
-        return np.floor(np.maximum(-1, time / step + _NUDGE * (1 + horizon / step))).astype(
-            np.int64
-        )
+        return np.floor(np.maximum(-1, (time + _NUDGE * horizon) / step)).astype(np.int64)
 
-    first = below((times[np.ix_(depots, nodes)] + (ready[depots] - opening)[:, None]).min(axis=0))
+    first = below((ready[depots, None] + times[np.ix_(depots, nodes)]).min(axis=0))
     last = above((due[depots] - times[np.ix_(nodes, depots)]).max(axis=1) - service)
-    no_weight = np.zeros(len(nodes), np.int64)
     travel = np.ascontiguousarray(below(ways), np.int32)
-    return Levels(no_weight, travel, first, below(opens), above(closes), last)
+    no_weight = np.zeros(len(nodes), np.int64)
+    return Levels(no_weight, travel, first, below(ready[nodes]), above(closes), last)

@@ -10,7 +10,7 @@ integers are ordered as their weights are.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -130,7 +130,8 @@ def _narrow(wide: int, unit: int) -> float:
 @kernel_inline
 def _widen(amount: float, unit: int) -> int:
     """The wide form of so many times a wide power of 2."""
-    return max(_ZERO, (np.float64(amount).view(np.int64) >> _DROPPED_BITS) - _BIAS + unit)
+    bits = int(np.float64(amount).view(np.int64))
+    return max(_ZERO, (bits >> _DROPPED_BITS) - _BIAS + unit)
 
 
 @kernel_inline
@@ -247,7 +248,7 @@ def _gather(graph: SparseGraph, power: Ints, node: int, level: int) -> tuple[int
     rise, source, stride = graph.rise, graph.source, graph.stride
     source_low, source_high = graph.source_low, graph.source_high
     waits = level == graph.lowest[node]
-    top = depot
+    top: Any = depot
     best = arriving[depot] = power[first + depot] if level == graph.first[node] else _ZERO
     second = _ZERO
     for number in range(depot):

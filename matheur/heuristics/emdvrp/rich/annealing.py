@@ -9,6 +9,8 @@ It is the SISR of `emdvrp/annealing.py`, with the same string removals. These th
   packing problems, in which feasible plans lie far apart.
 - A changed route gets its cheapest type and depot, and some iterations try a random one.
 - Depots with opening costs are chosen by a race (`depots.py`).
+- Some iterations split a route. Where there is time, a population takes the place of one long
+  cooling (`population.py`).
 - For the fewest vehicles, a first phase drops a route and searches until its customers are served
   by the others. It prefers to leave out those who have been out least often, as in Christiaens and
   Vanden Berghe (2020).
@@ -26,7 +28,7 @@ from matheur.core.run import Run
 from matheur.heuristics.emdvrp.pool import RoutePool, new_pool
 from matheur.heuristics.emdvrp.rich.depots import race_depots
 from matheur.heuristics.emdvrp.rich.population import evolve
-from matheur.heuristics.emdvrp.rich.search import P, Search, SearchData, search_data
+from matheur.heuristics.emdvrp.rich.search import Search, SearchData, search_data
 from matheur.instances.emdvrp.data import ElectricVRP
 from matheur.instances.emdvrp.fewest import apart_customers, fewest_vehicles
 from matheur.instances.rules.data import Rows
@@ -36,10 +38,14 @@ from matheur.search.annealing import anneal, cooling
 _POPULATION_BUDGET = 4
 # The speed is measured on a cooling of this length.
 _TRIAL_LENGTH = 3
+# In a run without any limit.
 _MOST_BUDGET = 1e9
+_LONGEST_PHASE = 120.0
 # The shares of the run that dropping routes and choosing depots may take.
 _FLEET_SHARE = 0.5
 _DEPOT_SHARE = 0.35
+# Routes are dropped at this point of a cooling.
+_DROPPING_PROGRESS = 0.1
 
 
 def search_rich(
@@ -57,16 +63,21 @@ def _search(data: SearchData, pools: list[RoutePool] | None, rules: Rows | None,
         pools.append(pool)
     search = Search(data, run, pool, rules)
     with search.incumbent:
-        search.start()
-        if instance.objective == "vehicles":
-            _drop_routes(search, _share_of(run, P.get("fleet", _FLEET_SHARE)))
-        if len(instance.depots) > 1 and data.network.opening_cost.any():
-            race_depots(search, _share_of(run, P.get("race", _DEPOT_SHARE)))
+        choose_fleet_and_depots(search, run)
         budget = _budget(search, run)
-        if budget > P.get("popfrom", _POPULATION_BUDGET) * len(instance.customers):
+        if budget > _POPULATION_BUDGET * len(instance.customers):
             evolve(search, run, budget)
         else:
             anneal(_Annealer(search), run)
+
+
+def choose_fleet_and_depots(search: Search, run: Run) -> None:
+    """Make a first plan, and go through those of the two phases that the instance needs."""
+    search.start()
+    if search.instance.objective == "vehicles":
+        _drop_routes(search, _share_of(run, _FLEET_SHARE))
+    if len(search.sites.depots) > 1 and search.network.opening_cost.any():
+        race_depots(search, _share_of(run, _DEPOT_SHARE))
 
 
 def _budget(search: Search, run: Run) -> float:
@@ -84,7 +95,7 @@ def _share_of(run: Run, share: float) -> Run:
     """A phase. If iterations limit the run, it has its share of as many again."""
     if run.iterations is not None:
         return run.part(iterations=math.ceil(share * run.iterations))
-    return run.part(seconds=share * min(run.remaining, 1e9))
+    return run.part(seconds=share * (run.remaining if run.timed else _LONGEST_PHASE))
 
 
 def _drop_routes(search: Search, run: Run) -> None:
@@ -92,18 +103,12 @@ def _drop_routes(search: Search, run: Run) -> None:
     run.offer_first_bound(fewest_vehicles(search.instance))
     run.offer_first_bound(len(apart_customers(search.instance)))
     search.allow_overloads(False)
-    while True:
+    while not (search.has_plan and search.num_routes <= run.first_bound) and run.continues():
+        if search.has_plan:
+            search.drop_a_route()
+        search.advance(_DROPPING_PROGRESS)
         if search.has_plan:
             search.start()
-            if search.num_routes <= run.first_bound:
-                break
-            search.drop_a_route()
-        while not search.has_plan:
-            if not run.continues():
-                break
-            search.advance(P.get("fprog", 0.1))
-        if not search.has_plan:
-            break
     search.allow_overloads(True)
     search.start()
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from matheur.core.arrays import Ints
 from matheur.core.run import Run
-from matheur.heuristics.emdvrp.rich.search import P, Search, unpacked
+from matheur.heuristics.emdvrp.rich.search import Search, unpacked
 from matheur.search.annealing import cooling
 
 DepotSet = frozenset[int]
@@ -60,15 +60,6 @@ def race_depots(search: Search, run: Run) -> None:
                 break
             field[place] = _cool(search, runner, length, run)
             advances += length
-        if P.get("v"):
-            print(
-                length,
-                [
-                    (round(r.cost), sorted(r.depots))
-                    for r in sorted(field, key=lambda r: r.cost)[:4]
-                ],
-                [sets.index(r.depots) for r in sorted(field, key=lambda r: r.cost)[:4]],
-            )
     search.open_only(search.sites.depots)
 
 

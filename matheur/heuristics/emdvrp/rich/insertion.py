@@ -267,7 +267,7 @@ def _next_place(
         start = max(ahead[place, 0] + pace * there, opens)
         late = start + service + pace * back + behind[np.uint64(size) - place, 0]
         if max(there + back - legs[place] - longest, max(start - closes, late)) <= 0:
-            return np.int64(place)
+            return np.int64(place)  # type: ignore[return-value]
     return size + 1
 
 
@@ -280,9 +280,9 @@ def _room_for(
     vehicle = vehicle_in(network.vehicles, own)
     length, load = routes.totals[route, LENGTH], routes.totals[route, LOAD]
     least = penalties.load * added_excess(load, demand, vehicle.capacity)
-    if least > 0 and len(network.count) > 1:
+    if least > 0 and len(network.available) > 1:
         present = route_cost(vehicle, length, load, penalties)
-        for kind in range(len(network.count)):
+        for kind in range(len(network.available)):
             other = vehicle_in(network.vehicles, kind)
             if other.capacity <= vehicle.capacity or network.alike[kind] != network.alike[own]:
                 continue
@@ -354,7 +354,7 @@ def _open_route(
         return HUGE
     demand = sites.demand[customer]
     nodes = log.scratch[0]
-    num_types = len(network.count)
+    num_types = len(network.available)
     offset = random_index(routes.rng, num_types) if at_random else 0
     best_kind, size = -1, 0
     least = limit

@@ -14,7 +14,7 @@ import numpy as np
 
 from matheur.core.arrays import Ints
 from matheur.core.run import Run
-from matheur.heuristics.emdvrp.rich.search import P, Search, unpacked
+from matheur.heuristics.emdvrp.rich.search import Search, unpacked
 from matheur.search.annealing import cooling
 
 _SIZE = 12
@@ -42,12 +42,12 @@ class _Member(NamedTuple):
 def evolve(search: Search, run: Run, budget: float) -> None:
     """Search until the run ends, after about `budget` calls of `advance`."""
     count = len(search.sites.customers)
-    size = P.get("size", _SIZE)
+    size = _SIZE
     length = int(
         np.clip(
-            P.get("found", _FOUNDING_SHARE) * budget / size,
+            _FOUNDING_SHARE * budget / size,
             1,
-            1 + P.get("len", _LONGEST_PER_CUSTOMER) * count,
+            1 + _LONGEST_PER_CUSTOMER * count,
         )
     )
     population: list[_Member] = []
@@ -58,7 +58,8 @@ def evolve(search: Search, run: Run, budget: float) -> None:
             search.start()
             # With the fewest vehicles, a random plan would seldom serve everyone.
             if attempts > 1 and (
-                search.instance.objective != "vehicles" or count <= _FEW_CUSTOMERS and attempts % 2
+                search.instance.objective != "vehicles"
+                or (count <= _FEW_CUSTOMERS and attempts % 2)
             ):
                 _start_anew(search)
             start, steps = 0.0, length
@@ -66,8 +67,8 @@ def evolve(search: Search, run: Run, budget: float) -> None:
             one, other = run.rng.choice(len(population), 2, replace=False)
             _cross(search, population[one].plan, population[other].plan, run.rng)
             start, steps = (
-                P.get("warm", _CHILD_START),
-                max(1, round(P.get("child", _CHILD_LENGTH) * length)),
+                _CHILD_START,
+                max(1, round(_CHILD_LENGTH * length)),
             )
         member = _cooled(search, start, steps, run)
         done += steps
@@ -77,12 +78,10 @@ def evolve(search: Search, run: Run, budget: float) -> None:
         ):
             population = sorted([*population, member], key=lambda one: one.cost)
             if len(population) > size:
-                del population[
-                    _least_fit(population, P.get("near", _ALIKE) * count * (1 - done / budget))
-                ]
+                del population[_least_fit(population, _ALIKE * count * (1 - done / budget))]
             if any(one is member for one in population):
                 barren = 0
-        if barren > P.get("barren", _MOST_BARREN):
+        if barren > _MOST_BARREN:
             population = []
             barren = attempts = 0
 
@@ -132,7 +131,7 @@ def _cross(search: Search, one: Ints, other: Ints, rng: np.random.Generator) -> 
 
 
 def _least_fit(population: list[_Member], alike: float) -> int:
-    """The dearest plan that has fewer than `alike` other legs than a cheaper one; or the dearest."""
+    """The dearest plan that differs from a cheaper one in under `alike` legs; or the dearest."""
     for place in range(len(population) - 1, 0, -1):
         own = population[place].successors
         if any((own != better.successors).sum() < alike for better in population[:place]):

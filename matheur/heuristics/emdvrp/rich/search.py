@@ -1,7 +1,5 @@
 """One thread's search: its plan, its penalties and its temperature, around the compiled loop."""
 
-import json
-import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -36,21 +34,25 @@ from matheur.search.kernels import HUGE
 from matheur.search.rng import new_rng
 from matheur.search.rules import adapt
 
-P = json.loads(os.environ.get("P", "{}"))
-
-# Temperatures, in the cost of a mean leg.
+# Temperatures, in the cost of a mean leg. Beyond so many customers the hottest falls with the root
+# of their number. With the fewest vehicles few changes are feasible, and it takes more heat to
+# move.
 _HOTTEST = 2.0
 _COLDEST = 0.055
 _MOST_CUSTOMERS_AT_FULL_HEAT = 300
+_HEAT_FOR_FEWEST_VEHICLES = 8.0
 
 # SISR iterations in one `advance`.
 _ITERATIONS_PER_CUSTOMER = 40
 _MOST_ITERATIONS = 1000
 # Customers inserted into a first plan between two looks at the clock.
 _INSERTION_BATCH = 200
-# Places in a route for stations, beyond one for each customer.
+# Places in a route for stations, beyond one for each customer; and for an overload.
 _SPARE_STOPS = 100
+_SPARE_CUSTOMERS = 5
 
+# An overload of one mean demand first costs this many times what a customer does.
+_FIRST_OVERLOAD_COST = 3
 # A penalty rises by this factor if its limit was broken for more than this share of an `advance`,
 # and falls otherwise. It stays within these multiples of its first value.
 _PENALTY_STEP = 1.07
@@ -59,7 +61,36 @@ _LEAST_PENALTY = 1e-3
 _MOST_PENALTY = 1e9
 # One absence of a customer costs so many mean legs.
 _ABSENCE_COST = 100.0
+# Other depots, types or stops may save so many mean legs, and this share of a fixed cost.
+_LEEWAY = 3.0
+_LEEWAY_OF_FIXED_COST = 0.5
+
+_RATES = sisr.Rates(
+    mean_removed=10.0,
+    longest_string=10.0,
+    neighbours=30,
+    unserved_seed=0.5,
+    tail_exchange=0.25,
+    reversal=0.5,
+    route_removal=0.01,
+    split=0.03,
+    vehicle_change=0.15,
+    new_route=0.02,
+    downsizing=0.25,
+    labelling=0.02,
+    thorough=0.05,
+    turn=0.8,
+    new_stops=0.04,
+)
+# These are a fifth as frequent where they seldom pay: reversals with windows, removing a route
+# without fixed costs, and another vehicle where only its depot differs.
+_SELDOM = 0.2
+# Up to so many customers an insertion looks at all routes.
+_MOST_CUSTOMERS_FOR_ALL_ROUTES = 150
+# Among few customers the labelling costs little and decides much. Its shares gain
+# (_FEW_CUSTOMERS / customers)², up to a most.
 _FEW_CUSTOMERS = 6
+_MOST_LABELLING = 0.5
 
 
 class SearchData(NamedTuple):
@@ -84,20 +115,20 @@ def unpacked(plan: Ints) -> Iterator[tuple[int, Ints]]:
 
 
 class Search:
-    """Call `start` first. `has_plan` says whether it has met a plan within its limit on vehicles."""
+    """Call `start` first. `has_plan` says whether it has met a plan with few enough vehicles."""
 
     def __init__(
         self, data: SearchData, run: Run, pool: RoutePool | None = None, rules: Rows | None = None
     ) -> None:
         self.instance, self.sites, self.network = data
         self.run = run
-        self.incumbent = IncumbentBuffer(run, self._plan_of)
+        self.incumbent = IncumbentBuffer(run, self.plan_of)
         self.has_plan = False
         # The best plan since the last `load`, and its cost.
         self.record: tuple[float, Ints | None] = HUGE, None
         count = len(self.sites.customers)
         stops = min((count + 1) * len(self.network.stations), count + _SPARE_STOPS)
-        self.routes = new_routes(self.sites, new_rng(run.rng), spare=stops + count // 20 + 2)
+        self.routes = new_routes(self.sites, new_rng(run.rng), spare=stops + _SPARE_CUSTOMERS)
         self.fleet = new_fleet(self.sites, self.network, self.routes)
         self._labels = new_labels(self.instance.n, self.routes.nodes.shape[1])
         self._log = new_undo_log(self.routes)
@@ -108,7 +139,7 @@ class Search:
         self._rates = _rates_for(data)
         self._allows_overloads = True
         # These are set with the first plan. The weights are the fields of `Penalties`.
-        self._leg_cost = 0.0
+        self._leg_cost = self._leeway = 0.0
         self._first_weights = self._weights = np.zeros(3)
 
     @property
@@ -178,7 +209,7 @@ class Search:
             if (
                 size + 2 <= self.routes.nodes.shape[1]
                 and route < self.fleet.max_vehicles[0]
-                and self.fleet.in_use[kind] < network.count[kind]
+                and self.fleet.in_use[kind] < network.available[kind]
                 and self.routes.depot_routes[nodes[0]] < self.sites.vehicles[nodes[0]]
                 and can_drive(network.hours, network.times, self.sites.out, nodes, size, vehicle)
             ):
@@ -208,19 +239,15 @@ class Search:
     def advance(self, progress: float) -> None:
         """Run a batch of SISR iterations at the temperature for `progress`."""
         count = len(self.sites.customers)
-        hottest = P.get("hot", _HOTTEST) * min(1.0, _MOST_CUSTOMERS_AT_FULL_HEAT / count) ** 0.5
+        hottest = _HOTTEST * min(1.0, _MOST_CUSTOMERS_AT_FULL_HEAT / count) ** 0.5
         if self.instance.objective == "vehicles":
-            hottest *= P.get("tight", 8.0)
-        temperature = self._leg_cost * Temperatures(hottest, P.get("cold", _COLDEST)).at(progress)
+            hottest *= _HEAT_FOR_FEWEST_VEHICLES
         iterations = min(_ITERATIONS_PER_CUSTOMER * count, _MOST_ITERATIONS)
-        self._iterate(temperature, iterations)
-        is_broken = (
-            self._memory.counts[: len(self._weights)] > P.get("broken", _BROKEN_SHARE) * iterations
-        )
-        step = P.get("step", _PENALTY_STEP)
+        self._iterate(self._leg_cost * Temperatures(hottest, _COLDEST).at(progress), iterations)
+        is_broken = self._memory.counts[: len(self._weights)] > _BROKEN_SHARE * iterations
         if self._allows_overloads:
             self._weights = np.clip(
-                self._weights * np.where(is_broken, step, 1 / step),
+                self._weights * np.where(is_broken, _PENALTY_STEP, 1 / _PENALTY_STEP),
                 _LEAST_PENALTY * self._first_weights,
                 _MOST_PENALTY * self._first_weights,
             )
@@ -249,11 +276,18 @@ class Search:
         rate = np.mean([vehicle.distance_cost for vehicle in fleet])
         fixed = max(vehicle.fixed_cost for vehicle in fleet) / count
         self._leg_cost = float(rate * mean_leg(sites, self.routes) or fixed or 1.0)
-        # An overload of one mean demand first costs several times what a customer does.
+        if len(fleet) > 1 or len(sites.depots) > 1 or len(self.network.stations):
+            self._leeway = _LEEWAY * self._leg_cost
+        if len(fleet) > 1:
+            self._leeway += _LEEWAY_OF_FIXED_COST * fixed * count
         cost_each = measure(sites, self.network, self.routes, self.fleet)[0]
         cost_each -= self.network.opening_cost[self.routes.depot_routes > 0].sum()
         cost_each /= count
-        load = 3 * max(cost_each, self._leg_cost) / (sites.demand.sum() / count or 1.0)
+        load = (
+            _FIRST_OVERLOAD_COST
+            * max(cost_each, self._leg_cost)
+            / (sites.demand.sum() / count or 1.0)
+        )
         stop = 0.0 if self.instance.max_stops is None else self._leg_cost
         self._first_weights = self._weights = np.array([load, load, stop])
         if self._rule_rows is not None:
@@ -262,28 +296,11 @@ class Search:
 
     def _iterate(self, temperature: float, iterations: int) -> None:
         penalties = Penalties(*self._weights.tolist())
-        if not self._allows_overloads or self._leg_cost == 0 or P.get("hard"):
+        if not self._allows_overloads or self._leg_cost == 0:
             penalties = penalties._replace(load=HUGE, depot_load=HUGE)
-        rates = self._rates
-        if not self._allows_overloads:
-            rates = rates._replace(
-                labelling=rates.labelling / 2, new_stops=rates.new_stops / 2
-            )._replace(**P.get("frates", {}))
-        has_choices = len(self.network.count) > 1 or len(self.network.stations) > 0
-        leeway = self._leg_cost * (
-            P.get("leeway", 3.0) if has_choices or len(self.sites.depots) > 1 else 0.0
-        )
-        if len(self.network.count) > 1:
-            leeway += P.get("fleeway", 0.5) * max(
-                vehicle.fixed_cost for vehicle in self.instance.fleet
-            )
+        absence_cost = _ABSENCE_COST * self._leg_cost
         batch = sisr.Batch(
-            iterations,
-            temperature,
-            penalties,
-            P.get("absence", _ABSENCE_COST) * self._leg_cost,
-            leeway,
-            rates,
+            iterations, temperature, penalties, absence_cost, self._leeway, self._rates
         )
         self._memory.counts[:] = 0
         # Without iterations it may lack the opening costs, or the rules, so it records nothing.
@@ -308,7 +325,7 @@ class Search:
         statistics = self.run.statistics
         statistics["moves"] = statistics.get("moves", 0) + iterations
 
-    def _plan_of(self, plan: Ints) -> RoutePlan:
+    def plan_of(self, plan: Ints) -> RoutePlan:
         types, routes = zip(*unpacked(plan), strict=True)
         return plan_with_charges(
             self.instance, [[*route, route[0]] for route in map(np.ndarray.tolist, routes)], types
@@ -318,26 +335,19 @@ class Search:
 def _rates_for(data: SearchData) -> sisr.Rates:
     instance, sites, network = data
     count = len(sites.customers)
+    rates = _RATES._replace(new_route=max(_RATES.new_route, 1 / count))
+    if count <= _MOST_CUSTOMERS_FOR_ALL_ROUTES:
+        rates = rates._replace(neighbours=0)
+    if network.has_windows:
+        rates = rates._replace(reversal=_SELDOM * rates.reversal)
+    if not any(vehicle.fixed_cost for vehicle in instance.fleet):
+        rates = rates._replace(route_removal=_SELDOM * rates.route_removal)
+    if len(network.available) == 1:
+        share = _SELDOM if len(sites.depots) > 1 else 0.0
+        rates = rates._replace(vehicle_change=share * rates.vehicle_change)
     among_few = (_FEW_CUSTOMERS / count) ** 2
-    has_choice = len(network.count) > 1 or len(sites.depots) > 1
-    has_fixed_costs = any(vehicle.fixed_cost for vehicle in instance.fleet)
-    rates = sisr.Rates(
-        mean_removed=10.0,
-        longest_string=10.0,
-        neighbours=min(sites.neighbours.shape[1], P.get("nb", 30))
-        if count > P.get("nbn", 150)
-        else 0,
-        unserved_seed=0.5,
-        tail_exchange=0.25,
-        split=0.03,
-        reversal=0.1 if network.has_windows else 0.5,
-        route_removal=0.01 if has_fixed_costs else 0.002,
-        vehicle_change=0.15 if len(network.count) > 1 else 0.03 * has_choice,
-        new_route=max(0.02, 1 / count),
-        downsizing=0.25,
-        turn=0.8,
-        labelling=min(0.5, 0.02 + among_few),
-        thorough=min(0.5, 0.05 + among_few),
-        new_stops=min(0.5, 0.04 + among_few),
+    return rates._replace(
+        labelling=min(_MOST_LABELLING, rates.labelling + among_few),
+        thorough=min(_MOST_LABELLING, rates.thorough + among_few),
+        new_stops=min(_MOST_LABELLING, rates.new_stops + among_few),
     )
-    return rates._replace(**P.get("rates", {}))

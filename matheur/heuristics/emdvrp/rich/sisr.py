@@ -243,7 +243,7 @@ def _ruin(
             continue
         if downsizes and fleet.stops[route] > 0:
             drop_idle_stops(sites, network, routes, fleet, route)
-        if (downsizes or needs_repair) and len(network.count) > 1:
+        if (downsizes or needs_repair) and len(network.available) > 1:
             choose_vehicle(sites, network, routes, fleet, log, batch.penalties, route, False)
     if routes.size[first] > 0 and uniform(rng) < rates.vehicle_change:
         change_vehicle(sites, network, routes, fleet, log, first)
@@ -308,7 +308,7 @@ def _recreate(
             absent += memory.absences[customer]
 
     renews = len(network.stations) > 0 and uniform(rng) < rates.new_stops
-    has_choice = len(sites.depots) > 1 or len(network.count) > 1 or not network.has_windows
+    has_choice = len(sites.depots) > 1 or len(network.available) > 1 or not network.has_windows
     for entry in range(log.num_touched[0]):
         route = log.touched[entry]
         if routes.size[route] == 0:
@@ -320,7 +320,7 @@ def _recreate(
         if has_choice:
             may_move = uniform(rng) < rates.turn
             choose_vehicle(sites, network, routes, fleet, log, penalties, route, may_move)
-        if len(network.count) > 1:
+        if len(network.available) > 1:
             swap_vehicles(network, routes, fleet, log, penalties, route)
     return left_out, absent
 

@@ -44,7 +44,7 @@ class Network(NamedTuple):
     least_pace: float  # No leg takes less time for a unit of distance.
     hours: Hours
     vehicles: Floats  # By type: the fields of `Vehicle`.
-    count: Ints  # By type.
+    available: Ints  # By type.
     home: Ints  # By type: its only depot, or −1.
     alike: Ints  # By type: the first with the same battery and duration.
     opening_cost: Floats  # By node.
@@ -95,7 +95,7 @@ def network_of(instance: ElectricVRP) -> Network:
         least_pace=_least_pace(instance) * (1 - _ROUNDING),
         hours=hours_of(instance, search_limits(instance)),
         vehicles=vehicles,
-        count=np.array([count_limit(one.count) for one in instance.fleet]),
+        available=np.array([count_limit(one.count) for one in instance.fleet]),
         home=np.array([-1 if one.depot is None else one.depot for one in instance.fleet]),
         alike=np.array([abilities.index(own) for own in abilities]),
         opening_cost=opening_cost,
@@ -117,7 +117,7 @@ def new_fleet(sites: Sites, network: Network, routes: Routes) -> Fleet:
     return Fleet(
         type_of=np.full(count, -1),
         committed_type=np.full(count, -1),
-        in_use=np.zeros(len(network.count), np.int64),
+        in_use=np.zeros(len(network.available), np.int64),
         stops=np.zeros(count, np.int64),
         segments=np.zeros((count, 2, width, SEGMENT_SIZE)),
         known=np.zeros((count, 2), np.int64),
@@ -146,7 +146,7 @@ def forget(fleet: Fleet, route: int) -> None:
 @kernel_inline
 def is_available(network: Network, fleet: Fleet, kind: int, depot: int) -> bool:
     """Whether one more route from this depot can have this type."""
-    return fleet.in_use[kind] < network.count[kind] and is_at_home(network, kind, depot)
+    return fleet.in_use[kind] < network.available[kind] and is_at_home(network, kind, depot)
 
 
 @kernel_inline

@@ -77,7 +77,8 @@ def best_stops(
 ) -> tuple[float, int]:
     """Choose anew the stops of a route, into `labels.route`.
 
-    Returns the cost of its distance and its stops, and its size; HUGE if that is not below `budget`.
+    Returns the cost of its distance and its stops, and its size; HUGE if that is not below
+    `budget`.
     """
     order, legs = labels.order, sites.out
     order[0] = nodes[0]

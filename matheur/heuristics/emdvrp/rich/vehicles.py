@@ -94,10 +94,10 @@ def choose_vehicle(
             if other - legs[place] < added:
                 added = other - legs[place]
                 cut = place
-        for kind in range(len(network.count)):
+        for kind in range(len(network.available)):
             vehicle = vehicle_in(network.vehicles, kind)
             cost = base + route_cost(vehicle, cycle + added, load, penalties)
-            is_free = kind == own or fleet.in_use[kind] < network.count[kind]
+            is_free = kind == own or fleet.in_use[kind] < network.available[kind]
             if cost >= least or not is_free or not is_at_home(network, kind, depot):
                 continue
             is_same = depot == home and cut == size and network.alike[kind] == network.alike[own]
@@ -167,8 +167,8 @@ def change_vehicle(
     """
     rng = routes.rng
     own, home = fleet.type_of[route], np.int64(routes.nodes[route, 0])
-    kind, depot = random_index(rng, len(network.count)), home
-    if len(network.count) == 1 or (len(sites.depots) > 1 and uniform(rng) < _DEPOT_CHANGE_RATE):
+    kind, depot = random_index(rng, len(network.available)), home
+    if len(network.available) == 1 or (len(sites.depots) > 1 and uniform(rng) < _DEPOT_CHANGE_RATE):
         kind, depot = own, sites.depots[random_index(rng, len(sites.depots))]
     if network.home[kind] >= 0:
         depot = network.home[kind]
@@ -194,7 +194,7 @@ def split_route(
     """Give the end of a touched route to a free vehicle. Both then need `repair`."""
     nodes, size = routes.nodes[route], routes.size[route]
     depot = nodes[0]
-    kind = random_index(routes.rng, len(network.count))
+    kind = random_index(routes.rng, len(network.available))
     if (
         size < 2
         or vehicles_in_use(sites, routes) >= fleet.max_vehicles[0]
