@@ -116,18 +116,6 @@ def electric_large() -> None:
     _electric("evrp/X", 60, 2)
 
 
-def gaps() -> None:
-    """On one thread."""
-
-    def rows() -> Iterator[list[object]]:
-        for title, prefix in (("Cordeau", "mdvrp/"), ("electric E", "evrp/E")):
-            small = [known for known in _known(prefix) if len(known.read().customers) <= 100]
-            found = [_solved(known, "auto", 20, 1).gap for known in small]
-            yield [title, len(found), f"{statistics.mean(found):.2%}", f"{max(found):.2%}"]
-
-    print_table(["set", "files", "mean certified gap", "worst"], rows())
-
-
 def proofs() -> None:
     instances = generated("emdvrp", range(10), n=12, depots=2, stations=4)
     print_table(
@@ -138,9 +126,9 @@ def proofs() -> None:
 
 def scale() -> None:
     print_table(
-        SCALE_HEADER, [scale_row("emdvrp, 5000 customers", mh.generate("emdvrp", n=5000), 27)]
+        SCALE_HEADER, [scale_row("emdvrp, 5000 customers", mh.generate("emdvrp", n=5000), 60)]
     )
 
 
 if __name__ == "__main__":
-    main(pyvrp, electric_small, electric_large, gaps, proofs, scale)
+    main(pyvrp, electric_small, electric_large, proofs, scale)

@@ -51,7 +51,12 @@ import numpy as np
 import pyomo.core as pyo
 
 from matheur.instances.emdvrp.data import ElectricVRP
-from matheur.instances.emdvrp.tolerances import SOLVER_MARGIN, solver_limits, stated_limits
+from matheur.instances.emdvrp.tolerances import (
+    SOLVER_MARGIN,
+    proof_limits,
+    solver_limits,
+    stated_limits,
+)
 from matheur.models.emdvrp.flows import Builder
 from matheur.models.emdvrp.links import Link, longest_stretch
 from matheur.models.emdvrp.shares import LONGEST_CHARGE, Shares
@@ -82,6 +87,8 @@ class _RichBuilder(Builder):
         shares = Shares(limits_of(instance), instance.service, 0.0, self.margin)
         super().__init__(instance, links, shares)
         self.by_type = [limits_of(instance, vehicle) for vehicle in instance.fleet]
+        # The margin on a time is a share of the horizon, which may be far less than the time.
+        self.due = (proof_limits if is_relaxed else stated_limits)(instance).due
         self.reach = [limits.reach for limits in self.by_type]
         if is_relaxed and instance.recharge == "full":
             # A battery that no route can empty is cut down to one that still none can.
@@ -213,11 +220,11 @@ class _RichBuilder(Builder):
 
         @model.Constraint(every, doc="service starts no later than `due`")
         def not_late(model: Model, a: int) -> Relation:
-            return model.start[a] <= at_most(self.limits.due[links[a].tail] - origin) * self.use[a]
+            return model.start[a] <= at_most(self.due[links[a].tail] - origin) * self.use[a]
 
         @model.Constraint(every, doc="the vehicle arrives no later than `due`")
         def in_time(model: Model, a: int) -> Relation:
-            return end(a) <= at_most(self.limits.due[links[a].head] - origin) * self.use[a]
+            return end(a) <= at_most(self.due[links[a].head] - origin) * self.use[a]
 
         @model.Constraint(self.customers, doc="service starts when the vehicle has arrived")
         def waits(model: Model, k: int) -> Relation:
@@ -258,7 +265,7 @@ class _RichBuilder(Builder):
             charging = instance.fleet[link.kind].charge_rate * link.length
             longest[link.tail] = max(longest[link.tail], time + charging)
         route = min(math.fsum(longest.values()) * (1 + self.margin), self.limits.duration)
-        end = min(instance.windows[0].max() + route, np.max(self.limits.due[self.depots]))
+        end = min(instance.windows[0].max() + route, np.max(self.due[self.depots]))
         return (
             float(max(end - origin, route if end - origin < route * SOLVER_MARGIN else 0.0)) or 1.0
         )

@@ -13,6 +13,7 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import exprel
 
 from matheur.bounds.emdvrp.routes.generation import Start
 from matheur.bounds.emdvrp.smoothed.dual import Point, SmoothedDual
@@ -26,29 +27,31 @@ from matheur.search.annealing import Temperatures
 _TEMPERATURES = Temperatures(0.3, 0.03)
 _COOLING_SHARE = 0.9
 _ROUNDS = 40
-_FEWEST_STEPS = 10
-_MOST_STEPS = 30
+_FEWEST_STEPS = 18
+_MOST_STEPS = 36
 # The ascent runs this many times as long as an exact pass before the next. Time is kept for a last
 # one, with this factor to spare. The first is guessed from the time of a step.
-_ASCENT_PER_PASS = 4
-_SPARE = 1.3
-_CUSTOMERS_PER_STEP_OF_A_PASS = 600
+_ASCENT_PER_PASS = 3
+_SPARE = 1.6
+_CUSTOMERS_PER_STEP_OF_A_PASS = 800
 # A cut is handed on if its dual is above this share of a leg.
 _BINDING_DUAL = 0.01
 
 # L-BFGS remembers so many steps. A step moves no dual by more than so many temperatures, and is
-# shortened so often, by this factor, until it gains this share of what the gradient promises.
+# shortened until it gains this share of what the gradient promises. The next starts a bit longer.
 _MEMORY = 20
+_FIRST_STEP = 0.25
 _LONGEST_STEP = 3
-_SHORTENINGS = 6
 _SHORTENING = 0.3
+_LENGTHENING = 2.0
+_USEFUL_RISE = 2.0
 _ENOUGH = 1e-4
 # A round ends if a step promises less than this share of the value.
 _CONVERGED = 1e-6
-# The preconditioner is renewed after so many steps. It takes this share of the neighbours' mean off
-# a customer's entry, and scales a cut's by this, over its number of routes.
-_STEPS_PER_PRECONDITIONER = 10
-_NEIGHBOURS_SHARE = 0.9
+# The preconditioner leaves of a shared change this much, over the customers on a route. It scales
+# a cut's entry by this, over its number of routes.
+_FEWEST_VISITS = 0.01
+_UNDAMPED = 1.5
 _CUT_SCALE = 0.1
 _CENTRING_STEPS = 3
 
@@ -79,7 +82,9 @@ def smoothed_bound(instance: ElectricVRP, relaxation: CvrpRelaxation, run: Run) 
             number == _ROUNDS or part.remaining < _CENTRING_STEPS * step_seconds or run.stopped
         )
         duals = point.duals if is_last else dual.with_new_cuts(point, run.rng)
-        if is_last or min(run.elapsed - passed_at, run.remaining) > _ASCENT_PER_PASS * pass_seconds:
+        # An early pass finds the arcs that the graph lacks.
+        waited = run.elapsed - passed_at if number else math.inf
+        if is_last or min(waited, run.remaining) > _ASCENT_PER_PASS * pass_seconds:
             before = run.elapsed
             bound = dual.bound(duals, temperature, run)
             passed_at = run.elapsed
@@ -115,34 +120,36 @@ def _centred(dual: SmoothedDual, duals: Floats, temperature: float, run: Run) ->
 
 
 def _climb(dual: SmoothedDual, point: Point, temperature: float, steps: int, run: Run) -> Point:
-    """Steps of L-BFGS, projected so that the cuts' duals stay at 0 or more."""
+    """L-BFGS for so many evaluations, projected so that the cuts' duals stay at 0 or more."""
     history: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
     lowest = np.where(np.arange(len(point.duals)) < dual.n, -np.inf, 0.0)
-    for step in range(steps):
-        if step % _STEPS_PER_PRECONDITIONER == 0:
-            precondition = _preconditioner(dual, point)
+    longest = _LONGEST_STEP * temperature
+    length = 1.0
+    move = None
+    for _ in range(steps):
         is_free = (point.duals > lowest) | (point.gradient > 0)
-        move = _direction(is_free * point.gradient, history, precondition, temperature)
-        move[~is_free] = 0
-        if abs(point.gradient @ move) < _CONVERGED * abs(point.value):
+        if move is None:
+            precondition = _preconditioner(dual, point)
+            move = _direction(is_free * point.gradient, history, precondition, temperature)
+            move = np.where(is_free, np.clip(move, -longest, longest), 0.0)
+        if run.stopped or abs(point.gradient @ move) < _CONVERGED * abs(point.value):
             break
-        move /= max(1.0, np.abs(move).max() / (_LONGEST_STEP * temperature))
-        for _ in range(_SHORTENINGS):
-            if run.stopped:
-                return point
-            new = dual.at(np.maximum(lowest, point.duals + move), temperature)
-            promised = point.gradient @ (new.duals - point.duals)
-            if new.value - point.value >= _ENOUGH * promised > 0:
-                change = (new.duals - point.duals, is_free * (point.gradient - new.gradient))
-                if change[0] @ change[1] > _ENOUGH * promised:
-                    history.append(change)
-                point = new
-                break
-            move *= _SHORTENING
-        else:
-            if not history:
-                break
+        duals = np.maximum(lowest, point.duals + length * move)
+        promised = point.gradient @ (duals - point.duals)
+        if promised <= 0:
             history.clear()
+            move = None
+            continue
+        new = dual.at(duals, temperature)
+        if new.value - point.value < _ENOUGH * promised:
+            # The logarithm of the routes' weights grows about linearly along a step.
+            length *= min(_SHORTENING, _USEFUL_RISE / max(1.0, new.log_routes - point.log_routes))
+            continue
+        change = (duals - point.duals, is_free * (point.gradient - new.gradient))
+        if change[0] @ change[1] > _ENOUGH * promised:
+            history.append(change)
+        point, move = new, None
+        length = min(1.0, length * _LENGTHENING)
     return point
 
 
@@ -157,7 +164,7 @@ def _direction(
     for move, fall in reversed(history):
         weights.append(move @ gradient / (move @ fall))
         gradient = gradient - weights[-1] * fall
-    scale = temperature / 2
+    scale = _FIRST_STEP * temperature
     if history:
         move, fall = history[-1]
         scale = move @ fall / (fall @ precondition(fall))
@@ -168,15 +175,23 @@ def _direction(
 
 
 def _preconditioner(dual: SmoothedDual, point: Point) -> Callable[[Floats], Floats]:
-    """Raising the duals along a route adds up, so a change that neighbours share is damped."""
+    """An estimate of the inverse curvature.
+
+    A customer's visits are exponential in its dual, so its step should follow their logarithm. And
+    duals add up along a route, so a change that neighbours share is damped.
+    """
     n = dual.n
+    visits = np.maximum(_FEWEST_VISITS, 1 - point.gradient[:n])
+    own = 1 / np.sqrt(exprel(np.log(visits)))
     usage = dual.usage(point)[:n, :n]
     edges = (usage + usage.T) / 2
-    scale = 1 / np.sqrt(np.maximum(1, edges.sum(axis=1)))
+    scale = 1 / np.sqrt(np.maximum(_FEWEST_VISITS, edges.sum(axis=1)))
+    damping = max(0.0, 1 - _UNDAMPED * dual.num_routes / n)
     cut_scale = _CUT_SCALE * 2 / dual.right_hand_sides
 
     def precondition(vector: Floats) -> Floats:
-        shared = scale * (edges @ (scale * vector[:n]))
-        return np.append(vector[:n] - _NEIGHBOURS_SHARE * shared, cut_scale * vector[n:])
+        customers = own * vector[:n]
+        customers -= damping * scale * (edges @ (scale * customers))
+        return np.append(own * customers, cut_scale * vector[n:])
 
     return precondition

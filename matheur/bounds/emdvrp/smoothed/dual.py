@@ -36,7 +36,9 @@ from matheur.instances.geometry import nearest
 from matheur.mip.numerics.sums import EPSILON
 from matheur.search.kernels import HUGE
 
-_NEIGHBOURS = 8
+_NEIGHBOURS = 6
+_RADIAL_NEIGHBOURS = 3
+_RADIAL_DISCOUNT = 0.8
 # In choosing neighbours, a wait counts as this share of as long a drive.
 _WEIGHT_OF_WAITING = 0.2
 # Without windows, the time is the resource if the incumbent's vehicles are less full than this.
@@ -47,6 +49,8 @@ _LOCAL_SHARE = 0.7
 # An exact pass adds the arcs of so many routes, if they cost less than so many temperatures.
 _MOST_TRACED = 1000
 _NEARLY_FREE = 3
+# It adds an arc for each customer, if routes below 0 have cost the bound more than this share.
+_TOLERABLE_LOSS = 2e-3
 # An arc with less flow is left out of the separation.
 _LEAST_USAGE = 1e-3
 _MIN_VIOLATION = 0.1
@@ -89,12 +93,14 @@ class SmoothedDual:
         self.leg = float(np.median(np.concatenate([[relaxation.unit], *inner]))) or relaxation.unit
         self._levels = self._chosen_levels(instance, run)
 
-        self._near = nearest(self._closeness(), _NEIGHBOURS)
+        closeness = self._closeness()
+        self._near = nearest(closeness, _NEIGHBOURS)
         self._is_edge = sparse.csr_array((self.n, self.n))
         customers = np.arange(self.n)
+        others = np.hstack([self._near, self._radial_neighbours(closeness)])
         self._add_edges(
-            np.append(np.repeat(customers, self._near.shape[1]), customers[1:]),
-            np.append(self._near.ravel(), customers[:-1]),
+            np.append(np.repeat(customers, others.shape[1]), customers[1:]),
+            np.append(others.ravel(), customers[:-1]),
         )
 
     def first_duals(self) -> Floats:
@@ -171,6 +177,8 @@ class SmoothedDual:
             # The routes of every plan carry the same weight in all.
             per_weight = routes.costs[1:].min(axis=1) / np.arange(1, len(routes.costs))
             least = max(least, per_weight.min() * self._levels.weight.sum())
+        if least < -_TOLERABLE_LOSS * self._value_of(duals):
+            self._add_missing_arcs(routes)
         cheapest = np.argsort(by_last)[:_MOST_TRACED].tolist()
         paths = [routes.route_to(k) for k in cheapest if by_last[k] < _NEARLY_FREE * temperature]
         arcs = np.array([arc for path in paths for arc in itertools.pairwise(path)])
@@ -207,6 +215,23 @@ class SmoothedDual:
         cost_of_a_level = self.leg / np.median(np.diagonal(levels.travel, -1))
         closeness = np.where(is_late, HUGE, entering + _WEIGHT_OF_WAITING * cost_of_a_level * wait)
         return np.minimum(closeness, closeness.T)
+
+    def _radial_neighbours(self, closeness: Floats) -> Ints:
+        """The next nearest, where a step from or to the depots counts less: it is due anyway."""
+        first = self._costs.first
+        discounted = np.subtract.outer(first, first)
+        np.abs(discounted, out=discounted)
+        discounted *= -_RADIAL_DISCOUNT
+        discounted += closeness
+        np.put_along_axis(discounted, self._near, HUGE, axis=1)
+        return nearest(discounted, _RADIAL_NEIGHBOURS)
+
+    def _add_missing_arcs(self, routes: CheapestRoutes) -> None:
+        """For each customer, the arc from outside the graph that is best at the most levels."""
+        counts = routes.best_arcs()
+        missing = counts - counts * self._is_edge
+        heads = np.flatnonzero(missing.sum(axis=1) > 0)
+        self._add_edges(missing.argmax(axis=1)[heads], heads)
 
     def _add_edges(self, tails: Ints, heads: Ints) -> None:
         new = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(self.n, self.n))

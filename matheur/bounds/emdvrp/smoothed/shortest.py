@@ -9,6 +9,7 @@ their cheapest state and their cheapest arc.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from matheur.bounds.emdvrp.smoothed.levels import Levels
 from matheur.core.arrays import Floats, Ints
@@ -62,6 +63,15 @@ class CheapestRoutes:
         self.is_complete = True
         self.costs = self._paths.cost[:, 0] + costs.last
         self.costs[np.arange(height)[:, None] > levels.last] = HUGE
+
+    def best_arcs(self) -> sparse.csr_array:
+        """By head and tail: at how many of the head's levels the cheapest path has the arc."""
+        levels = self._levels
+        tails = self._paths.predecessor[:, 0]
+        level, head = np.nonzero((tails != _DEPOT) & (self._paths.cost[:, 0] < HUGE / 2))
+        is_open = level <= levels.highest[head]
+        arcs = (head[is_open], tails[level, head][is_open])
+        return sparse.csr_array((np.ones(is_open.sum()), arcs), shape=(tails.shape[1],) * 2)
 
     def route_to(self, customer: int) -> list[int]:
         """The customers of the cheapest route that ends at this one."""

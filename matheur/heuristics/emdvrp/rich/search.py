@@ -1,6 +1,6 @@
 """One thread's search: its plan, its penalties and its temperature, around the compiled loop."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +19,11 @@ from matheur.heuristics.emdvrp.rich.state import (
     penalised,
     set_route,
 )
-from matheur.heuristics.emdvrp.rich.stops import new_labels
+from matheur.heuristics.emdvrp.rich.stops import best_stops, new_labels
 from matheur.heuristics.emdvrp.routes import new_routes
 from matheur.heuristics.emdvrp.rules import RouteRules, count_rules, route_rules
-from matheur.heuristics.emdvrp.segments import Vehicle, can_drive
+from matheur.heuristics.emdvrp.savings import savings_tour
+from matheur.heuristics.emdvrp.segments import NEVER, Vehicle, can_drive
 from matheur.heuristics.emdvrp.sites import Sites, sites_of
 from matheur.heuristics.emdvrp.undo import new_undo_log
 from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
@@ -159,7 +160,7 @@ class Search:
         return plan[: sisr.write_plan(self.routes, self.fleet, plan)].copy()
 
     def start(self) -> None:
-        """Take the run's best plan; without one, keep the present routes and complete them."""
+        """Take the run's best plan; without one, keep the present routes or take the savings'."""
         self.incumbent.flush()
         plan = self.run.solution
         if plan is not None:
@@ -170,6 +171,8 @@ class Search:
             if len(self._unserved()):
                 self.incumbent.cost = np.inf
             self.has_plan = True
+        elif self._leg_cost == 0:
+            self.load(self._savings_routes())
         self.complete()
 
     def start_at_random(self, opens_freely: bool = False) -> None:
@@ -191,8 +194,8 @@ class Search:
     def reset_penalties(self) -> None:
         self._weights = self._first_weights
 
-    def load(self, routes: Sequence[tuple[int, Sequence[int] | Ints]]) -> None:
-        """Take these routes, each a type and a depot with its nodes, as far as they have room."""
+    def load(self, routes: Iterable[tuple[int, Sequence[int] | Ints]]) -> None:
+        """Take those that are feasible of these routes, each a type, and a depot with its nodes."""
         arrays = (self.sites, self.routes, self.fleet)
         for route in np.flatnonzero(self.routes.size).tolist():
             set_route(*arrays, route, self.routes.nodes[route], 0, -1)
@@ -200,20 +203,15 @@ class Search:
         self.routes.depot_load[:] = 0
         self.routes.num_routes[0] = 0
         self.forget_record()
-        network = self.network
         route = 0
-        for kind, given in routes:
-            nodes = np.array(given, np.int32)
-            size = len(nodes) - 1
-            vehicle = Vehicle(*network.vehicles[kind])
-            if (
-                size + 2 <= self.routes.nodes.shape[1]
-                and route < self.fleet.max_vehicles[0]
-                and self.fleet.in_use[kind] < network.available[kind]
+        for kind, nodes in routes:
+            has_vehicle = (
+                route < self.fleet.max_vehicles[0]
+                and self.fleet.in_use[kind] < self.network.available[kind]
                 and self.routes.depot_routes[nodes[0]] < self.sites.vehicles[nodes[0]]
-                and can_drive(network.hours, network.times, self.sites.out, nodes, size, vehicle)
-            ):
-                set_route(*arrays, route, nodes, size, kind)
+            )
+            if has_vehicle and len(driven := self._drivable(kind, np.array(nodes, np.int32))):
+                set_route(*arrays, route, driven, len(driven) - 1, kind)
                 route += bool(self.routes.size[route])
         self.fleet.committed_type[:] = self.fleet.type_of
 
@@ -254,6 +252,37 @@ class Search:
         if self._rules is not None:
             count_rules(self._rules, self.sites, self.routes)
             adapt(self._rules.penalties)
+
+    def _drivable(self, kind: int, nodes: Ints) -> Ints:
+        """A route as it is, or with other stops if it needs them; empty if none help."""
+        sites, network, size = self.sites, self.network, len(nodes) - 1
+        vehicle = Vehicle(*network.vehicles[kind].tolist())
+        if size + 2 > self.routes.nodes.shape[1]:
+            return nodes[:0]
+        if can_drive(network.hours, network.times, sites.out, nodes, size, vehicle):
+            return nodes
+        if not len(network.stations):
+            return nodes[:0]
+        cost, size = best_stops(sites, network, self._labels, nodes, size, vehicle, 0.0, NEVER)
+        return self._labels.route[: size + 1 if cost < HUGE else 0]
+
+    def _savings_routes(self) -> Iterator[tuple[int, Ints]]:
+        """Each with the cheapest type that holds it and is still free when it is loaded."""
+        network, tour = self.network, savings_tour(self.sites)
+        for nodes in np.split(tour, np.flatnonzero(~self.sites.is_customer[tour]))[1:]:
+            load, length = (
+                self.sites.demand[nodes].sum(),
+                self.sites.out[nodes, np.roll(nodes, -1)].sum(),
+            )
+            options = [
+                (vehicle.fixed_cost + vehicle.distance_cost * length, kind)
+                for kind, vehicle in enumerate(map(Vehicle._make, network.vehicles))
+                if load <= vehicle.capacity
+                and self.fleet.in_use[kind] < network.available[kind]
+                and network.home[kind] in (-1, nodes[0])
+            ]
+            if options:
+                yield min(options)[1], nodes
 
     def _unserved(self) -> Ints:
         customers = self.sites.customers

@@ -30,6 +30,7 @@ from matheur.heuristics.emdvrp.segments import (
 )
 from matheur.heuristics.emdvrp.sites import Sites
 from matheur.search.kernels import HUGE, kernel_helper, kernel_no_alloc
+from matheur.search.references import by_reference
 
 _MOST_LABELS = 20_000
 # The columns of `Labels.links`: a label's node, the label before, and the next at the same node.
@@ -80,6 +81,9 @@ def best_stops(
     Returns the cost of its distance and its stops, and its size; HUGE if that is not below
     `budget`.
     """
+    sites = by_reference(sites)
+    network = by_reference(network)
+    labels = by_reference(labels)
     order, legs = labels.order, sites.out
     order[0] = nodes[0]
     count = 0
