@@ -23,7 +23,7 @@ def tight_route(seed, recharge):
     is_station[1 + seed % size] = False
     route = [*range(size + 1), 0]
     legs = rng.integers(1, 6, (size + 1, size + 1))
-    clock = 5 + np.cumsum([0, *legs[route[:-1], route[1:]]] + rng.integers(0, 7, size + 2))
+    clock = 5 + np.cumsum(np.append(0, legs[route[:-1], route[1:]]) + rng.integers(0, 7, size + 2))
     customers = [
         {
             "node": node,
