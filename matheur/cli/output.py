@@ -76,8 +76,11 @@ def require_outputs(
 
         for table in tables:
             require_table_path(table)
-    for path in filter(None, (*paths, *(tables or ()))):
+    outputs = list(filter(None, (*paths, *(tables or ()))))
+    for number, path in enumerate(outputs):
         require_writable(path)
+        if path.resolve() in [other.resolve() for other in outputs[:number]]:
+            raise InputError(f"{path}: two outputs have this name, so one would be lost")
         if any(path.resolve() == Path(source).resolve() for source in inputs):
             raise InputError(f"{path}: this is an input, and would be overwritten")
     if plot is not None:

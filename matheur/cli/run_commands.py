@@ -8,6 +8,7 @@ from typer import Argument, Option
 import matheur as mh
 from matheur.cli import options
 from matheur.cli.output import exit_after, require_outputs, save_result, show
+from matheur.core.errors import warn_of
 from matheur.core.settings import convert, integer, split_list
 
 
@@ -33,6 +34,8 @@ def solve(
 
     if summary is not None and problem_named(problem).summary_table is None:
         raise mh.InputError(f"--summary is for routing, and {problem} has none")
+    if summary is not None and summary.suffix.lower() != ".csv":
+        raise mh.InputError(f"{summary}: the summary is CSV, so its name must end in .csv")
     reading, settings = options.settings_of(problem, method, sets)
     require_outputs(output, summary, plot=plot, inputs=[instance, *options.data_files(reading)])
     result = mh.solve(
@@ -50,6 +53,8 @@ def solve(
     show(result, result.to_dict(), as_json)
     if output is not None:
         save_result(result, output)
+    for path in filter(None, (summary, plot) if result.solution is None else ()):
+        warn_of([f"{path} is not written, since there is no solution"])
     if summary is not None and result.solution is not None:
         mh.solution_table(result, summary=True).to_csv(summary)
     if plot is not None and result.solution is not None:

@@ -45,6 +45,10 @@ class Instance:
         """
         return getattr(self, "_best_known", None)
 
+    def idle_parameters(self) -> dict[str, str]:
+        """The parameters that have no effect on this instance, each with the reason."""
+        return {}
+
     def noted(self, notes: Iterable[str]) -> Self:
         """The same data, with these notes too."""
         twin = copy.copy(self)

@@ -39,6 +39,8 @@ class Verdict:
 
     def __post_init__(self) -> None:
         require("Verdict: objective", self.objective, Kind(_is_objective, "a number or None"))
+        is_count = Kind(lambda first: first is None or isinstance(first, Count), "a Count or None")
+        require("Verdict: first", self.first, is_count)
         given = self.violations
         if isinstance(given, str):
             given = [given] if given else []

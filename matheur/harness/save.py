@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from matheur.core.errors import InputError
+from matheur.core.errors import InputError, warn_of
 from matheur.core.files import PathLike, suffix_of, write_text
 from matheur.core.jsonable import to_json
 from matheur.core.result import Result
@@ -11,6 +11,8 @@ from matheur.harness.solution_table import solution_table
 from matheur.harness.solutions import solved_instance
 from matheur.instances.formats.documents import instance_document
 from matheur.problems.registry import problem_named, problem_names, problem_of
+
+_WORKBOOKS = (".xlsx", ".xls", ".ods")
 
 
 def save(subject: Any, path: PathLike) -> None:
@@ -20,6 +22,8 @@ def save(subject: Any, path: PathLike) -> None:
     writes it in its problem's published format.
     """
     suffix = suffix_of(path)
+    if suffix in _WORKBOOKS:
+        warn_of([f"{path} holds JSON, and is no workbook; for a spreadsheet, save a .csv"])
     if not isinstance(subject, Result):
         writer = problem_of(subject).instance_writers.get(suffix, instance_json)
         write_text(path, writer(subject))

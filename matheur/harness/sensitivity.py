@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from matheur.core.arguments import TEXT, items_of, require
-from matheur.core.errors import InputError, unknown_name
+from matheur.core.errors import InputError, unknown_name, warn_of
 from matheur.core.instance import LABELS, Instance
 from matheur.core.jsonable import jsonable
 from matheur.core.result import Result
@@ -85,6 +85,7 @@ def sensitivity(
     if not values:
         raise InputError(f"give at least one value of {parameter}")
     variants = [_variant(instance, parameter, value) for value in values]
+    _warn_if_idle(variants, parameter)
     results: list[Result] = []
     for variant in variants:
         results.append(solve(variant, **options))
@@ -93,6 +94,13 @@ def sensitivity(
     objectives = [[_evaluate(variant, result) for variant in variants] for result in results]
     converted_values = [getattr(variant, parameter) for variant in variants]
     return Sensitivity(parameter, converted_values, results, objectives)
+
+
+def _warn_if_idle(variants: Sequence[Any], parameter: str) -> None:
+    bases = [one.base if isinstance(one, Ruled) else one for one in variants]
+    reasons = [isinstance(one, Instance) and one.idle_parameters().get(parameter) for one in bases]
+    if all(reasons):
+        warn_of([f"{parameter} has no effect, since {reasons[0]}"])
 
 
 def _parameter_names(instance: Any) -> list[str]:

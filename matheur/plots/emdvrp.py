@@ -9,7 +9,7 @@ from matheur.instances.geometry import sketch
 from matheur.plots.style import FAINT, INK, Axes, Figure, colour, label_points, map_axes
 from matheur.plots.timeline import draw_timeline, label_routes
 
-_MAX_LABELS = 40
+_MAX_LABELS = 60
 _MOST_NUMBERED_ROUTES = 60
 # Lines and markers shrink beyond this many nodes.
 _MOST_NODES_AT_FULL_SIZE = 100
@@ -62,8 +62,10 @@ def _draw_map(instance: ElectricVRP, plan: RoutePlan, axes: Axes) -> None:
     if not is_used.all():
         axes.scatter(*points[depots[~is_used]].T, c="white", label="unused depot", **style)
     axes.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
-    if instance.n <= _MAX_LABELS:
-        label_points(axes, points, map(instance.node_name, range(instance.n)), zorder=6)
+    named = list(range(instance.n)) if instance.n <= _MAX_LABELS else depots[:_MAX_LABELS].tolist()
+    label_points(axes, points[named], map(instance.node_name, named), zorder=6)
+    if instance.coords is None:
+        axes.set_title("positions are sketched from the distances", fontsize=10)
 
 
 def _draw_routes(plan: RoutePlan, points: Floats, scale: float, axes: Axes) -> None:

@@ -2,19 +2,22 @@
 
 import numpy as np
 
+from matheur.instances.emdvrp.clock import clock_text
 from matheur.instances.emdvrp.data import ElectricVRP
-from matheur.instances.emdvrp.itinerary import Itinerary, clock_text
-from matheur.instances.emdvrp.user_tables import CLOCK
+from matheur.instances.emdvrp.itinerary import Itinerary
 from matheur.plots.style import FAINT, INK, Axes, colour, draw_segments, plain
 
 _MOST_NAMED_ROUTES = 30
-_MOST_NAMED_CUSTOMERS = 30
+_MOST_NAMED_CUSTOMERS = 50
+_NAME_STYLE = {"xytext": (5, 0), "textcoords": "offset points", "va": "center", "fontsize": 7}
 _CHARGING = "#ffd400"
 # Where lanes are 1 apart: a route's stops step down through this height, each at its own window.
 _LANE_HEIGHT = 0.75
 # In points: the height of all lanes, and the thickest bar.
 _PANEL_HEIGHT = 380
 _THICKEST = 7
+# Of the room for a stop, so that windows do not merge.
+_BAR_SHARE = 0.7
 # Clock times are marked at one of these intervals, in minutes, so that there are at most so many.
 _TICK_MINUTES = (5, 15, 30, 60, 120, 240, 720, 1440)
 _MOST_TICKS = 8
@@ -26,7 +29,8 @@ def draw_timeline(instance: ElectricVRP, routes: list[Itinerary], axes: Axes) ->
     margin = 0.03 * (last - first) or 1.0
     ready, due = np.clip(instance.windows, first - margin, last + margin)
     mean_stops = np.mean([len(route.nodes) for route in routes])
-    thickness = np.clip(_LANE_HEIGHT * _PANEL_HEIGHT / len(routes) / mean_stops, 1, _THICKEST)
+    room = _LANE_HEIGHT * _PANEL_HEIGHT / len(routes) / mean_stops
+    thickness = np.clip(_BAR_SHARE * room, 1, _THICKEST)
     parts: dict[str, list[list[tuple[float, float]]]] = {
         "window": [],
         "waiting": [],
@@ -40,6 +44,8 @@ def draw_timeline(instance: ElectricVRP, routes: list[Itinerary], axes: Axes) ->
         for place, node in enumerate(route.nodes[1:-1], start=1):
             height = heights[place]
             stay = [(route.start[place], height), (route.departure[place], height)]
+            if len(instance.customers) <= _MOST_NAMED_CUSTOMERS:
+                axes.annotate(plain(instance.node_name(node)), stay[1], **_NAME_STYLE)
             if node in instance.station_set:
                 parts["charging"].append(stay)
                 continue
@@ -48,16 +54,6 @@ def draw_timeline(instance: ElectricVRP, routes: list[Itinerary], axes: Axes) ->
                 parts["window"].append([(ready[node], height), (due[node], height)])
             if route.waiting[place]:
                 parts["waiting"].append([(route.arrival[place], height), stay[0]])
-            if len(instance.customers) <= _MOST_NAMED_CUSTOMERS:
-                name = plain(instance.node_name(node))
-                axes.annotate(
-                    name,
-                    stay[1],
-                    xytext=(5, 0),
-                    textcoords="offset points",
-                    va="center",
-                    fontsize=7,
-                )
         draw_segments(axes, services, colors=colour(number), linewidths=thickness, zorder=3)
         # A service may take no time.
         axes.plot(
@@ -96,10 +92,10 @@ def label_routes(instance: ElectricVRP, routes: list[Itinerary], axes: Axes) -> 
 
 def _label_times(instance: ElectricVRP, first: float, last: float, axes: Axes) -> None:
     clock = clock_text(instance)
-    if clock is None:
+    if clock is None or instance.seconds_per_unit is None:
         return
     for minutes in _TICK_MINUTES:
-        step = 60 * minutes / instance.settings[CLOCK]
+        step = 60 * minutes / instance.seconds_per_unit
         if last - first <= _MOST_TICKS * step:
             ticks = step * np.arange(np.ceil(first / step), last // step + 1)
             axes.set_xticks(ticks, list(map(clock, ticks)))

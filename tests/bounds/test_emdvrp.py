@@ -115,6 +115,18 @@ def test_the_exact_pass_finds_the_cheapest_q_route_without_2_cycles(seed):
         assert routes[tuple(cheapest.route_to(last))] == close(least)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_each_customer_has_the_least_rate_of_the_q_routes_through_it(seed):
+    levels, costs, routes = q_routes(seed)
+    run = run_for(on_a_line(0, 1, 2))
+    reverse = Costs(costs.entering.T.copy(), costs.last, costs.first)
+    backwards = CheapestRoutes(levels, reverse, run)
+    rates = CheapestRoutes(levels, costs, run).least_rates(backwards, np.zeros(4), run)
+    by_route = {order: cost / levels.weight[list(order)].sum() for order, cost in routes.items()}
+    least = [min(rate for order, rate in by_route.items() if k in order) for k in range(4)]
+    assert rates == pytest.approx(least)
+
+
 @pytest.mark.parametrize("scale", [1, 1000])
 def test_the_sum_over_q_routes_and_its_flows(scale):
     """At the larger scale the weights are far beyond a float's range."""

@@ -211,7 +211,7 @@ RIGHT = {
         "width": INTEGER | NONE,
         "name": TEXT | NONE,
     },
-    "Verdict": {"objective": NUMBER | NONE, "violations": ITERABLE | TEXT},
+    "Verdict": {"objective": NUMBER | NONE, "violations": ITERABLE | TEXT, "first": NONE},
     "Setting": {"name": TEXT, "convert": CALLABLE, "help": TEXT | NONE, "default": ANYTHING},
     "SecondObjective": {"measure": CALLABLE, "capped": CALLABLE, "help": TEXT | NONE},
     "Method": {
@@ -236,7 +236,8 @@ RIGHT = {
         **dict.fromkeys(
             ["heuristic", "primal", "bound", "formulations", "read", "generate"], CALLABLE | NONE
         ),
-        **dict.fromkeys(["table", "read_solution", "plot"], CALLABLE | NONE),
+        **dict.fromkeys(["table", "summary_table", "read_solution", "plot"], CALLABLE | NONE),
+        **dict.fromkeys(["stages", "opening_iterations"], CALLABLE),
         "under_rules": NONE,
         **dict.fromkeys(
             ["methods", "read_settings", "generate_settings", "second_objectives"], frozenset()

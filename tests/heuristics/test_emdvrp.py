@@ -97,12 +97,12 @@ def test_a_move_changes_the_cost_by_its_delta(space, kind):
         customer = rng.choice(space.sites.customers)
         route = rng.integers(routes.num_routes[0]) if trial % 2 else routes.route_of[customer]
         move = moves.Move(kind, customer, route, rng.integers(routes.size[route] + 1), -1)
-        delta = moves.evaluate_move(*space.arrays, candidate, move, PENALTIES, HUGE)
+        delta = moves.evaluate_move(*space.arrays, candidate, move, PENALTIES, HUGE, None)
         if delta >= HUGE:
             continue
         made["within" if route == routes.route_of[customer] else "between"] += 1
         before = penalised_cost(space)
-        moves.apply_move(*space.arrays, candidate, move, PENALTIES.stop)
+        moves.apply_move(*space.arrays, candidate, move, PENALTIES.stop, None)
         assert_consistent(space)
         assert penalised_cost(space) == close(before + delta)
     assert made["within"] >= 5

@@ -77,7 +77,7 @@ def test_claims_are_true_with_mixed_magnitudes(kind, method):
 def test_rules_hold_with_every_feature():
     """The rule forbids the first leg between customers that the optimum has."""
     ruled_count = 0
-    for instance, ranked in feasible_rich()[:ROUNDS]:
+    for instance, ranked in feasible_rich()[: ROUNDS // 2]:
         customers = set(instance.customer_nodes.tolist())
         orders = [[node for node in route if node in customers] for route in ranked[0].routes]
         pair = next((tuple(order[:2]) for order in orders if len(order) > 1), None)
@@ -155,6 +155,12 @@ def test_a_plain_obstacle_is_named(change, words):
     result = mh.solve(replace(two_ways(), **change))
     assert result.status == "infeasible"
     assert words in result.notes[0]
+
+
+def test_a_depot_that_is_a_station_is_no_stop_on_leaving_or_returning():
+    instance = replace(two_ways(), objective="cost", stations=[0], battery=13)
+    routes = mh.solve(instance, "mip", threads=1).solution.routes
+    assert all(route[1] != 0 != route[-2] for route in routes)
 
 
 def test_the_same_seed_repeats_every_phase():

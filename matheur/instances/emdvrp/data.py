@@ -136,7 +136,8 @@ class ElectricVRP(PlacedInstance):
     Give `coords`, or a `distance` matrix; and a `speed`, or a `travel_time` matrix. Depots,
     customers and vehicle types are dicts with the fields of `Depot`, `Customer` and `VehicleType`.
     `max_vehicles` and `max_stops` limit the routes and the charging stops of the whole plan. An
-    absent limit is no limit.
+    absent limit is no limit. With `seconds_per_unit`, the length of a unit of time, plans show
+    their times as a clock does.
     """
 
     coords: Floats | None = None
@@ -166,6 +167,7 @@ class ElectricVRP(PlacedInstance):
         "cost",
         **ONLY_IF_SET,
     )
+    seconds_per_unit: float | None = _only_if_set()
 
     def __post_init__(self) -> None:
         self._place("distance", self.distance, self.coords)
@@ -180,6 +182,7 @@ class ElectricVRP(PlacedInstance):
             ),
         )
         convert_parameters(self)
+        _convert_fields(self, seconds_per_unit=positive_amount)
         self._check_roles()
         self._check_types()
         if self.travel_time is not None:
@@ -287,6 +290,15 @@ class ElectricVRP(PlacedInstance):
         """Each node's "demand" or "service"."""
         amounts = [getattr(customer, key) for customer in self.customers]
         return np.bincount(self.customer_nodes, amounts, self.n)
+
+    def idle_parameters(self) -> dict[str, str]:
+        idle = {}
+        for key in _INHERITED if self.vehicle_types else ():
+            if all(getattr(vehicle, key) is not None for vehicle in self.vehicle_types):
+                idle[key] = "every vehicle type has its own"
+        if not any(vehicle.battery for vehicle in self.fleet):
+            idle |= dict.fromkeys(("consumption", "charge_time", "recharge"), "there is no battery")
+        return idle
 
     def _summary(self) -> str:
         return (

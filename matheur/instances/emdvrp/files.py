@@ -54,7 +54,9 @@ def read_routing(source: Any, settings: Settings) -> ElectricVRP:
     instance = _reader(source, settings)
     if "convention" in settings and not (is_path(source) and _is_solomon(source, settings)):
         raise InputError("convention= is for Solomon's layout only; set objective= instead")
-    return with_fleet(instance, settings)
+    idle = instance.idle_parameters()
+    notes = [f"{key}= has no effect, since {idle[key]}" for key in idle if key in settings]
+    return with_fleet(instance, settings).noted(notes)
 
 
 def _is_solomon(path: PathLike, settings: Settings) -> bool:

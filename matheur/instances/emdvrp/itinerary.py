@@ -7,15 +7,16 @@ import numpy as np
 
 from matheur.core.arrays import Floats
 from matheur.core.table import Column, Table, format_count, format_number
+from matheur.instances.emdvrp.clock import clock_text
 from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan, VehicleType
 from matheur.instances.emdvrp.schedules import Trip, plan_with_charges
-from matheur.instances.emdvrp.tolerances import accepted_limits
-from matheur.instances.emdvrp.user_tables import CLOCK
+from matheur.instances.emdvrp.tolerances import accepted_limits, stated_limits
 from matheur.instances.formats.solution_tables import name_cells, name_columns
 from matheur.instances.names import Names
 
 TIMES = ("arrival", "waiting", "start", "departure")
-# Less waiting than this share of the clock is a rounding error.
+WINDOW = ("ready", "due")
+# Less than this share of the clock, or of the battery, is a rounding error.
 _ROUNDING = 1e-9
 
 
@@ -33,22 +34,27 @@ class Itinerary(NamedTuple):
     waiting: Floats
     start: Floats
     departure: Floats
+    ready: Floats
+    due: Floats
 
 
 def itineraries(instance: ElectricVRP, plan: RoutePlan) -> list[Itinerary]:
     """With the plan's own charges and starts, as far as it has them."""
     all_charges = plan.charges or plan_with_charges(instance, plan.routes, plan.types).charges or ()
     limits = [accepted_limits(instance, vehicle) for vehicle in instance.fleet]
+    stated = [stated_limits(instance, vehicle) for vehicle in instance.fleet]
     found = []
     for number, (route, kind) in enumerate(plan.typed_routes()):
         vehicle = instance.fleet[kind]
         trip = Trip(instance, vehicle, route)
         charge = np.array(all_charges[number])
         starts = plan.starts[number] if plan.starts else None
+        ready, due, _ = trip.windows(stated[kind])
         start = np.array(starts or trip.starts(charge.tolist(), trip.windows(limits[kind])))
         arrival = np.append(start[0], start[:-1] + trip.busy(charge.tolist()))
         demand = instance.demand[trip.route]
         battery = (vehicle.battery or 0) - trip.consumed + np.cumsum(charge) - charge
+        is_empty = battery < _ROUNDING * (vehicle.battery or 0)
         found.append(
             Itinerary(
                 nodes=trip.route,
@@ -56,12 +62,14 @@ def itineraries(instance: ElectricVRP, plan: RoutePlan) -> list[Itinerary]:
                 demand=demand,
                 load=np.append(demand[::-1].cumsum()[::-1][1:], 0.0),
                 distance=np.append(0, instance.legs[route[:-1], route[1:]].cumsum()),
-                battery=np.maximum(0, battery) if instance.is_rich else battery,
+                battery=np.where(is_empty, 0.0, battery) if instance.is_rich else battery,
                 charge=charge,
                 arrival=arrival,
                 waiting=np.where(start - arrival > _ROUNDING * start, start - arrival, 0.0),
                 start=start,
                 departure=start + trip.service + trip.charge_time * charge,
+                ready=np.array(ready),
+                due=np.array(due),
             )
         )
     return found
@@ -71,7 +79,7 @@ def route_table(instance: ElectricVRP, plan: RoutePlan) -> Table:
     """A row for each node of each route."""
     titles = ["demand", "distance"]
     if instance.is_rich:
-        titles = [*TIMES, "demand", "load", "distance"]
+        titles = [*(WINDOW if instance.has_windows else ()), *TIMES, "demand", "load", "distance"]
     if any(vehicle.battery for vehicle in instance.fleet):
         titles += ["battery", "charge"]
     names = Names.of(instance.names, instance.n)
@@ -125,16 +133,8 @@ def summary_table(instance: ElectricVRP, plan: RoutePlan) -> Table:
     return Table(heads, rows, notes).keeping([is_shown.get(head.title, True) for head in heads])
 
 
-def clock_text(instance: ElectricVRP) -> Callable[[float], str] | None:
-    """Writes a time as 08:30, if the instance was read from such times."""
-    seconds = instance.settings.get(CLOCK)
-    if not isinstance(seconds, int | float):
-        return None
-    return lambda time: "{:02d}:{:02d}".format(*divmod(round(time * seconds / 60), 60))
-
-
 def _is_clock_time(title: str) -> bool:
-    return title in TIMES and title != "waiting"
+    return title in (*WINDOW, *TIMES) and title != "waiting"
 
 
 def _column(title: str, clock: Callable[[float], str] | None) -> Column:
@@ -145,5 +145,7 @@ def _cell(
     title: str, value: float, vehicle: VehicleType, clock: Callable[[float], str] | None
 ) -> Any:
     if title in ("battery", "charge") and vehicle.battery is None:
+        return None
+    if (title, value) in (("ready", 0), ("due", np.inf)):
         return None
     return clock(value) if clock and _is_clock_time(title) else value

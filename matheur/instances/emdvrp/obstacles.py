@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from matheur.core.arrays import Floats
+from matheur.instances.emdvrp.clock import time_text
 from matheur.instances.emdvrp.data import Depot, ElectricVRP, VehicleType
 from matheur.instances.emdvrp.fewest import apart_customers, graph_of, shortest_ways
 from matheur.instances.emdvrp.tolerances import Limits, proof_limits, stated_limits
@@ -117,7 +118,7 @@ def _unservable_customer(instance: ElectricVRP, legs: Floats, times: Floats) -> 
     if check == _FITS:
         return None
     customer = f'customer "{instance.node_name(instance.customers[worst].node)}"'
-    excess = amount - limit
+    excess, time = amount - limit, time_text(instance, amount)
     return {
         _NO_VEHICLE: "no type of vehicle is at a depot that may send any",
         _LOAD: f"{customer} needs {amount:g}, {excess:g} more than a vehicle and its depot supply",
@@ -125,9 +126,9 @@ def _unservable_customer(instance: ElectricVRP, legs: Floats, times: Floats) -> 
         f"needs {amount:g}, {excess:g} more than the battery holds",
         _DURATION: f"{customer} cannot be reached: a route takes at least {amount:g}, "
         f"{excess:g} over max_duration",
-        _ARRIVAL: f"{customer} cannot be reached in time: no vehicle is there before {amount:g}, "
+        _ARRIVAL: f"{customer} cannot be reached in time: no vehicle is there before {time}, "
         f"{excess:g} after its due",
-        _RETURN: f"{customer} cannot be served in time: no vehicle is back before {amount:g}, "
+        _RETURN: f"{customer} cannot be served in time: no vehicle is back before {time}, "
         f"{excess:g} after its depot's due",
     }[int(check)]
 

@@ -8,8 +8,10 @@ from matheur.core.arrays import Floats
 from matheur.core.errors import InputError
 from matheur.core.files import PathLike
 from matheur.core.result import Result
+from matheur.instances.emdvrp.clock import clock_text
 from matheur.instances.emdvrp.data import ElectricVRP, RoutePlan
-from matheur.instances.emdvrp.itinerary import TIMES, itineraries
+from matheur.instances.emdvrp.itinerary import TIMES, WINDOW, itineraries
+from matheur.instances.formats.cells import seconds_in
 from matheur.instances.formats.numbers import NumberFile
 from matheur.instances.formats.solution_tables import (
     position_in,
@@ -19,8 +21,8 @@ from matheur.instances.formats.solution_tables import (
 from matheur.instances.formats.tables import UserTable
 from matheur.instances.names import Names
 
-# Distances in a table that a spreadsheet shows with two decimals still count as unchanged.
-_SHOWN_DISTANCE = 0.01
+# Amounts in a table that a spreadsheet shows with two decimals still count as unchanged.
+_SHOWN_AMOUNT = 0.01
 # With windows, Cordeau's files have a rounded time after each node.
 _START_IN_BRACKETS = re.compile(r"\([ \d.]*\)")
 _AMOUNTS = ("demand", "distance", "battery", "charge")
@@ -28,7 +30,7 @@ _AMOUNTS = ("demand", "distance", "battery", "charge")
 
 def read_plan(instance: ElectricVRP, path: PathLike, text: str) -> RoutePlan:
     """A table of stops; a CVRPLIB .sol; or, after a cost, Cordeau's lines or lists of nodes."""
-    derived = (*_AMOUNTS, *TIMES, "load", "vehicle") if instance.is_rich else _AMOUNTS
+    derived = (*_AMOUNTS, *WINDOW, *TIMES, "load", "vehicle") if instance.is_rich else _AMOUNTS
     with solution_in(path, text, ("site",), ("route",), derived) as table:
         if table is not None:
             return _from_table(instance, table)
@@ -94,6 +96,8 @@ def _from_table(instance: ElectricVRP, table: UserTable) -> RoutePlan:
         else None
     )
     plan = RoutePlan(routes, types=types)
+    if instance.is_rich and _has_other_times(instance, table, plan, list(rows_of.values())):
+        table.note("its times are not checked; a route is feasible if any schedule works")
     # With windows the charges must fit to the last digit, so the checker finds its own.
     if (
         instance.recharge == "full"
@@ -108,7 +112,7 @@ def _from_table(instance: ElectricVRP, table: UserTable) -> RoutePlan:
     charges = []
     for (route, rows), stops in zip(rows_of.items(), itineraries(instance, plan), strict=True):
         along, least = stops.distance, stops.charge
-        same_distances = np.allclose(distances[rows], along, atol=_SHOWN_DISTANCE)
+        same_distances = np.allclose(distances[rows], along, atol=_SHOWN_AMOUNT)
         was_edited = "distance" in table and not same_distances
         if was_edited or np.isnan(given[rows]).any():
             table.note(
@@ -119,6 +123,21 @@ def _from_table(instance: ElectricVRP, table: UserTable) -> RoutePlan:
         else:
             charges.append(given[rows].tolist())
     return RoutePlan(plan.routes, charges)
+
+
+def _has_other_times(
+    instance: ElectricVRP, table: UserTable, plan: RoutePlan, rows_of_routes: list[list[int]]
+) -> bool:
+    """Whether some start in the table is not the one that we would write for this plan."""
+    if not table.filled("start"):
+        return False
+    rows = np.concatenate(rows_of_routes)
+    starts = np.concatenate([route.start for route in itineraries(instance, plan)])
+    if clock := clock_text(instance):
+        given = [seconds_in(table.cells("start")[row]) for row in rows]
+        return given != [seconds_in(clock(start)) for start in starts]
+    written = table.numbers("start", blank=np.nan)[rows]
+    return not np.allclose(written, starts, atol=_SHOWN_AMOUNT)
 
 
 def _type_in(instance: ElectricVRP, table: UserTable, rows: list[int]) -> int:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from matheur.instances.emdvrp.clock import time_text
 from matheur.instances.emdvrp.data import ElectricVRP, VehicleType
 from matheur.instances.emdvrp.schedules import Trip, Windows
 from matheur.instances.emdvrp.tolerances import (
@@ -87,7 +88,7 @@ class RouteRules:
         starts = trip.starts(charges, windows)
         for node, start, due in zip(trip.route, starts, windows.due, strict=True):
             if start > due + leeway + clock_rounding(self.instance, due):
-                times = compared(start, "later", self.instance.windows[1][node])
+                times = self._compared(start, "later", self.instance.windows[1][node])
                 return f"reaches {self.instance.node_name(node)} at {times}"
         return self._too_long(starts, leeway)
 
@@ -105,11 +106,18 @@ class RouteRules:
             at = f"starts at {self.instance.node_name(node)} at"
             earliest = max(arrival, windows.ready[place])
             if start < earliest - leeway:
-                return f"{at} {compared(start, 'sooner', earliest)}, the earliest possible"
+                return f"{at} {self._compared(start, 'sooner', earliest)}, the earliest possible"
             if start > windows.due[place] + leeway:
-                return f"{at} {compared(start, 'later', self.instance.windows[1][node])}"
+                return f"{at} {self._compared(start, 'later', self.instance.windows[1][node])}"
             arrival = start + busy
         return self._too_long(starts, leeway)
+
+    def _compared(self, time: float, comparison: str, limit: float) -> str:
+        """Two times as a clock shows them, if there is one and it tells them apart."""
+        one, other = time_text(self.instance, time), time_text(self.instance, limit)
+        if one == other:
+            return compared(time, comparison, limit)
+        return f"{one}, {comparison} than {other}"
 
     def _too_long(self, starts: Sequence[float], leeway: float) -> str | None:
         duration = starts[-1] - starts[0]

@@ -1,8 +1,4 @@
-"""An instance from users' tables: sites, and optionally vehicles, distances and travel times.
-
-All times are brought into one unit. That is the unit of the travel times if they have one, and else
-that of the windows. Cells such as 08:30 count in minutes, unless their title names a unit.
-"""
+"""An instance from users' tables: sites, and optionally vehicles, distances and travel times."""
 
 import math
 from collections.abc import Sequence
@@ -14,9 +10,8 @@ from matheur.core.arrays import Floats
 from matheur.core.errors import InputError, located
 from matheur.core.settings import Setting, unchanged
 from matheur.instances.emdvrp.data import Customer, Depot, VehicleType
-from matheur.instances.formats.cells import seconds_in
+from matheur.instances.emdvrp.table_units import Travel, restate_rates, timing
 from matheur.instances.formats.inputs import Inputs
-from matheur.instances.formats.matrices import Matrix
 from matheur.instances.formats.pairs import TRAVEL_TIMES
 from matheur.instances.formats.places import (
     PLACE_HEADINGS,
@@ -29,7 +24,7 @@ from matheur.instances.formats.places import (
 from matheur.instances.formats.reading import Fields, Settings
 from matheur.instances.formats.tables import Layout, UserTable
 from matheur.instances.formats.titles import Heading
-from matheur.instances.formats.units import COUNT, LOAD, MONEY, TIME, Unit
+from matheur.instances.formats.units import COUNT, ENERGY, LOAD, MONEY, TIME
 from matheur.instances.names import Names, letters
 from matheur.instances.values import positive_amount
 
@@ -39,11 +34,9 @@ ROUTING_TABLE_SETTINGS = (
     Setting("times", unchanged, "a matrix or a list of travel times, to go with a table of sites"),
     Setting("hourly_speed", positive_amount, "distance in an hour, for times such as 08:30"),
 )
-# Among an instance's settings: the seconds in its unit of time, if its table had clock times.
-CLOCK = "seconds_per_unit"
 
-_READY = ("ready", "readytime", "earliest", "opens", "windowstart", "twstart", "notbefore")
-_DUE = ("due", "duedate", "duetime", "latest", "closes", "windowend", "twend", "deadline")
+_READY = ("ready", "readytime", "earliest", "opens", "open", "windowstart", "twstart", "notbefore")
+_DUE = ("due", "duedate", "duetime", "latest", "closes", "close", "windowend", "twend", "deadline")
 _SITES = Layout(
     "sites",
     {
@@ -68,8 +61,8 @@ _FLEET = Layout(
         "count": Heading(("count", "number", "vehicles", "available"), COUNT),
         "capacity": Heading(("capacity", "payload"), LOAD),
         "max_duration": Heading(("maxduration", "duration", "shift"), TIME),
-        "battery": Heading(("battery",), COUNT),
-        "consumption": Heading(("consumption",), COUNT),
+        "battery": Heading(("battery",), ENERGY),
+        "consumption": Heading(("consumption",), ENERGY),
         "charge_time": Heading(("chargetime",), TIME),
         "fixed_cost": Heading(("fixedcost",), MONEY),
         "distance_cost": Heading(("distancecost", "costperkm", "costpermile"), MONEY),
@@ -87,7 +80,18 @@ _KINDS = {
     "depot+station": {"depot", "station"},
 }
 _ROLES_BY_LETTERS = {letters(kind): roles for kind, roles in _KINDS.items()}
-_SECONDS_IN_AN_HOUR = 3600
+# What an empty cell of the fleet means.
+_INHERITED = "the setting of that name, or no limit"
+_IF_EMPTY = {
+    "count": "no limit",
+    "capacity": _INHERITED,
+    "max_duration": _INHERITED,
+    "battery": _INHERITED,
+    "consumption": "the setting of that name, or 1",
+    "charge_time": "the setting of that name, or 0",
+    "fixed_cost": "0",
+    "distance_cost": "1",
+}
 
 
 def from_tables(inputs: Inputs) -> Fields | None:
@@ -104,66 +108,22 @@ def from_tables(inputs: Inputs) -> Fields | None:
         )
     table.require("kind")
     times = None if listed_times is None else inputs.as_distances(listed_times)
-    if times is not None and matrix is None and not (table.further or coordinate_columns(table)):
+    has_no_places = matrix is None and not (table.further or coordinate_columns(table))
+    if times is not None and has_no_places:
         times.note("there are no distances, so these times stand for them too")
         matrix, times = times, None
-    distance, coords, travel_unit = site_places(table, matrix)
+    distance, coords, distance_unit = site_places(table, matrix)
     fields: Fields = {"distance": distance, "coords": coords, "names": table.names()}
+    travel = Travel(distance_unit, has_no_places, None, None)
     if times is not None:
-        fields["travel_time"] = legs_between(times, join_keys(table, times))
-    fields |= _timing(table, fleet, times, travel_unit, inputs.settings)
+        road_times = legs_between(times, join_keys(table, times))
+        travel = Travel(distance_unit, False, road_times, times.unit)
+    if fleet is not None:
+        restate_rates(fleet, distance_unit)
+    fields |= timing(table, fleet, travel, inputs.settings)
     fields |= _sites(table, inputs.settings)
     if fleet is not None:
         fields["vehicle_types"] = _vehicle_types(fleet, table, fields["depots"])
-    return fields
-
-
-def _timing(
-    table: UserTable,
-    fleet: UserTable | None,
-    times: Matrix | None,
-    distance_unit: Unit | None,
-    settings: Settings,
-) -> Fields:
-    """Have all times read in one unit. Returns the speed in it, and what results are to show."""
-    columns = [(table, "due"), (table, "ready")]
-    columns += [(fleet, "max_duration"), (fleet, "charge_time")] if fleet else []
-    columns = [(source, meaning) for source, meaning in columns if source.filled(meaning)]
-    has_speed = bool(settings.keys() & {"speed", "hourly_speed"})
-    if settings.keys() >= {"speed", "hourly_speed"} or (has_speed and times is not None):
-        raise InputError("give only one of speed=, hourly_speed= and times=")
-    unit, leader = (distance_unit if times is None else times.unit), "travel"
-    is_timed_travel = unit is not None and unit.dimension in TIME
-    if not (columns or has_speed or times):
-        if "max_duration" in settings or is_timed_travel:
-            table.convert("service", unit, leader)
-        return {}
-
-    columns.append((table, "service"))
-    if not is_timed_travel:
-        units = ((source.unit(meaning), meaning) for source, meaning in columns)
-        unit, leader = next(((one, name) for one, name in units if one and one.size), (None, ""))
-    for source, meaning in columns:
-        source.convert(meaning, unit, leader)
-    fields: Fields = {}
-    seconds = unit.size if unit is not None else None
-    cells = [*table.cells("ready"), *table.cells("due")]
-    if seconds and any(seconds_in(cell) is not None for cell in cells):
-        fields["shown"] = {CLOCK: seconds}
-    if "hourly_speed" in settings:
-        if seconds is None or is_timed_travel:
-            cause = (
-                "the distances are times already" if is_timed_travel else "the times have no unit"
-            )
-            raise InputError(f"hourly_speed= cannot be used, since {cause}; set speed= instead")
-        fields["speed"] = settings["hourly_speed"] * seconds / _SECONDS_IN_AN_HOUR
-    elif unit is not None and seconds and not is_timed_travel:
-        hourly = settings.get("speed", 1) * _SECONDS_IN_AN_HOUR / seconds
-        length = distance_unit.name if distance_unit else "units of distance"
-        speed = f"vehicles drive {hourly:g} {length} in an hour; set hourly_speed= to change that"
-        table.note(
-            f"times are in {unit.name}, so " + (speed if times is None else "are those of times=")
-        )
     return fields
 
 
@@ -219,16 +179,21 @@ def _record(table: UserTable, row: int, kind: type, columns: dict[str, Floats], 
     for key in given.keys() & {"vehicles", "count"}:
         if given[key] % 1:
             raise table.error(row, f"{key} must be a whole number, not {given[key]:g}")
+    if given.get("due", math.inf) < given.get("ready", 0) and table.has_clock_times("due"):
+        ready, due = table.cells("ready")[row], table.cells("due")[row]
+        cure = "write 02:00 of the next day as 26:00"
+        raise table.error(row, f"due ({due}) is before ready ({ready}); {cure}")
     with located(f"{table.place}, row {table.row_numbers[row]}"):
         return kind(**given, **more)
 
 
 def _vehicle_types(fleet: UserTable, sites: UserTable, depots: list[Depot]) -> list[VehicleType]:
-    """An empty cell is no limit and no cost of its own."""
     if "demand" in sites:
         fleet.convert("capacity", sites.unit("demand"), f'"{sites.title("demand")}"')
-    numeric = [meaning for meaning, heading in _FLEET.headings.items() if heading.dimensions]
-    columns = {meaning: fleet.numbers(meaning, low=0, blank=math.nan) for meaning in numeric}
+    columns = {
+        meaning: fleet.amounts_of(meaning, "type", [True] * len(fleet), math.nan, if_empty)
+        for meaning, if_empty in _IF_EMPTY.items()
+    }
     names = Names.of(sites.names(), len(sites))
     depot_nodes = [depot.node for depot in depots]
     types: list[VehicleType] = []

@@ -30,6 +30,10 @@ _GROUPED = re.compile(
 _NUMERIC = re.compile(r"[-+.,\d]*\d[-+.,\deE' \u00a0\u202f]*")
 # Spans of time from spreadsheets, pandas and Python: 1:30, "2 days 01:30:00", "1 day, 1:30:00".
 _DURATION = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_TWELVE_HOURS = re.compile(
+    r"(0?[1-9]|1[0-2])(?::([0-5]\d)(?::([0-5]\d))?)?\s?([ap])\.?m\.?", re.IGNORECASE
+)
+_LIKE_A_TIME = re.compile(r"\d[:h]\d")
 _OTHER_MARK = {".": ",", ",": "."}
 _STATED_MARKS = {"point": ".", "comma": ","}
 
@@ -50,12 +54,23 @@ def is_percentage(cell: str) -> bool:
 
 
 def seconds_in(cell: str) -> float | None:
-    """The seconds in hours:minutes or hours:minutes:seconds; None for any other cell."""
+    """The seconds in hours:minutes or hours:minutes:seconds, or since midnight in "6:30 PM".
+
+    None for any other cell.
+    """
+    if cell.endswith(("m", "M", ".")) and (of_day := _TWELVE_HOURS.fullmatch(cell)):
+        hour = int(of_day[1]) % 12 + (12 if of_day[4] in "pP" else 0)
+        cell = f"{hour}:{of_day[2] or '00'}:{of_day[3] or '00'}"
     match = _DURATION.fullmatch(cell) if ":" in cell else None
     if match is None:
         return None
     days, hours, minutes, seconds = (float(part or 0) for part in match.groups())
     return ((24 * days + hours) * 60 + minutes) * 60 + seconds
+
+
+def is_broken_time(cell: str) -> bool:
+    """Whether a cell is meant as a time but is none, as 07:75, 6h30 or a date with a time."""
+    return _LIKE_A_TIME.search(cell) is not None and seconds_in(cell) is None
 
 
 def is_amount(cell: str) -> bool:

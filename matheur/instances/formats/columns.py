@@ -117,6 +117,8 @@ class Columns:
             cause = "time windows are not supported, so a solution may break them"
             if "due" in self._headings:
                 cause = 'a time window needs the titles "ready" and "due"'
+            elif "max_duration" in self._headings:
+                cause = "a vehicle has no hours of its own; give them to its depot"
             notes.append(f"{not_used(self.titles, windows)}: {cause}")
 
         others = [position for position in unused if position not in windows]

@@ -18,12 +18,13 @@ from matheur.instances.formats.cells import (
     DASHES,
     UNCALCULATED,
     UNCALCULATED_CAUSE,
+    is_broken_time,
     is_percentage,
     seconds_in,
 )
 from matheur.instances.formats.columns import Columns
 from matheur.instances.formats.sheets import FrameSheet, Header, Sheet, not_used
-from matheur.instances.formats.titles import Heading, matches
+from matheur.instances.formats.titles import Heading, is_time_window, matches
 from matheur.instances.formats.totals import rows_called_total
 from matheur.instances.formats.units import Unit, clock_unit, conversion
 from matheur.instances.names import listing
@@ -103,6 +104,7 @@ class UserTable:
             self._excuse_frame_index()
 
         self._unit_factors: dict[str, float] = {}
+        self._rate_factors: dict[str, float] = {}
         self._clock_units = self._units_of_clock_times()
         numeric = map(columns.peek, filter(columns.holds_numbers, columns.chosen))
         self.notation = sheet.notation(header, itertools.chain(*numeric), decimal)
@@ -211,14 +213,14 @@ class UserTable:
         stray = [row for row, cell in enumerate(cells) if not rows[row] and cell.strip("0.,")]
         if stray:
             where = self.rows_named(stray)
-            self._note_on(meaning, f"is not used in {where}, since only a {owner} has one")
+            self.note_on(meaning, f"is not used in {where}, since only a {owner} has one")
 
         empty = [row for row, cell in enumerate(cells) if rows[row] and not cell]
         # A column of limits that is empty throughout sets none, and that is no slip.
         sets_no_limits = math.isnan(blank) and len(empty) == sum(rows)
         if empty and meaning in self and not sets_no_limits:
             where = self.rows_named(empty)
-            self._note_on(meaning, f"is empty in {where}, and is read as {blank_means}")
+            self.note_on(meaning, f"is empty in {where}, and is read as {blank_means}")
 
         own = [cell if rows[row] else "" for row, cell in enumerate(cells)]
         return self._numbers(meaning, own, 0, math.inf, blank)
@@ -234,7 +236,7 @@ class UserTable:
             row = int(np.argmax(outside))
             fault = "negative" if low == 0 and values[row] < 0 else f"outside {low:g} to {high:g}"
             raise self.error(row, f"{meaning} is {fault} ({values[row]:g})")
-        return values * self._unit_factors.get(meaning, 1.0)
+        return values * self._unit_factors.get(meaning, 1.0) * self._rate_factors.get(meaning, 1.0)
 
     def _cell_by_cell(
         self, meaning: str, cells: Sequence[str], limit: float, blank: float | None
@@ -258,6 +260,8 @@ class UserTable:
             self.notation.typed or self.layout.open_ended or self._may_be_in(meaning, "share")
         ):
             return self.notation.fraction(cell)
+        if self._may_be_in(meaning, "time") and is_broken_time(cell):
+            raise ValueError(f'"{cell[:40]}" is not a time; write hours:minutes, as in 06:30')
         if meaning not in self._clock_units:
             return self.notation.number(cell, limit)
         if (seconds := seconds_in(cell)) is not None:
@@ -276,6 +280,14 @@ class UserTable:
             return None
         return self._clock_units.get(meaning, self._columns.chosen[meaning].unit)
 
+    def has_clock_times(self, meaning: str) -> bool:
+        return meaning in self._clock_units
+
+    def restate(self, meaning: str, unit: Unit | None, factor: float) -> None:
+        """Read a column of rates, such as kWh/100km, in `unit` and times `factor`."""
+        self._columns.chosen[meaning] = self._columns.chosen[meaning]._replace(unit=unit)
+        self._rate_factors[meaning] = factor
+
     def convert(self, meaning: str, target: Unit | None, other: str) -> None:
         """Have a column read in the unit of `other`, with which it is added up or compared."""
         unit = self.unit(meaning)
@@ -284,10 +296,10 @@ class UserTable:
         factor = conversion(unit, target)
         wanted = f"{target.name}, the unit of {other}"
         if factor is None:
-            self._note_on(meaning, f"is not in {wanted}; 1 {unit.name} counts as 1 {target.name}")
+            self.note_on(meaning, f"is not in {wanted}; 1 {unit.name} counts as 1 {target.name}")
         else:
             self._unit_factors[meaning] = factor
-            self._note_on(meaning, f"is converted to {wanted}; give settings in {target.name} too")
+            self.note_on(meaning, f"is converted to {wanted}; give settings in {target.name} too")
 
     def align(self, meaning: str, leader: str) -> None:
         """Have a column read in the unit of another column."""
@@ -336,7 +348,7 @@ class UserTable:
         notes += self._columns.unused_notes()
         return [f"{self.place}: {note}" for note in notes]
 
-    def _note_on(self, meaning: str, text: str) -> None:
+    def note_on(self, meaning: str, text: str) -> None:
         self.note(f'"{self.title(meaning)}" {text}')
 
     def _unit_notes(self) -> list[str]:
@@ -347,7 +359,9 @@ class UserTable:
             title = self.title(meaning)
             if meaning in self._clock_units:
                 target = self._clock_units[meaning].name
-                notes.append(f'"{title}" is read as hours:minutes, and converted to {target}')
+                # A time of day can be read in one way only.
+                if not is_time_window(meaning):
+                    notes.append(f'"{title}" is read as hours:minutes, and converted to {target}')
             elif unit is not None and unit.dimension is None:
                 notes.append(f'"{title}" is read as {meaning}, whatever "{unit.name}" means')
         return notes

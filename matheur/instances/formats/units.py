@@ -10,6 +10,7 @@ TIME = ("time",)
 TRAVEL = ("length", "time", "money")
 LOAD = ("mass", "volume", "count")
 MONEY = ("money",)
+ENERGY = ("energy",)
 ANGLE = ("angle",)
 COUNT = ("count",)
 SHARE = ("share",)
@@ -48,6 +49,7 @@ _UNITS: dict[str, dict[str, float | None]] = {
     "money": dict.fromkeys(
         ["eur euro euros €", "usd dollars $", "gbp £", "chf", "jpy", "cny", "inr", "cad", "aud"]
     ),
+    "energy": {"wh": 0.001, "kwh": 1},
     "angle": {"deg degree degrees ° dd wgs84": 1},
     "share": {"% pct percent": 0.01},
 }

@@ -150,7 +150,10 @@ def _decode(instance: ElectricVRP, model: Model, value_of: ValueOf) -> RoutePlan
         route = list(first.nodes)
         while route[-1] in leaving:
             route += leaving[route[-1]].nodes[1:]
-        routes.append(route)
+        # A depot may be a station too, where a stop on leaving or on returning is of no use.
+        inner = route[1:-1]
+        inner = inner[inner[0] == route[0] : len(inner) - (inner[-1] == route[-1])]
+        routes.append([route[0], *inner, route[-1]])
     return plan_with_charges(instance, routes, [link.kind for link in first_links])
 
 

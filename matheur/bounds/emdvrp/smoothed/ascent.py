@@ -26,6 +26,8 @@ from matheur.search.annealing import Temperatures
 # In the cost of a typical leg. The coldest is reached at this share of the rounds, or of the time.
 _TEMPERATURES = Temperatures(0.3, 0.03)
 _COOLING_SHARE = 0.9
+# A colder function takes more steps to climb. These many are needed at the hottest.
+_STEPS_AT_THE_HOTTEST = 20
 _ROUNDS = 40
 _FEWEST_STEPS = 18
 _MOST_STEPS = 36
@@ -68,6 +70,10 @@ def smoothed_bound(instance: ElectricVRP, relaxation: CvrpRelaxation, run: Run) 
             return None
     step_seconds = max(1e-6, run.elapsed - started)
     steps = int(np.clip(run.remaining / step_seconds / _ROUNDS, _FEWEST_STEPS, _MOST_STEPS))
+    steps_left = max(1.0, run.remaining / step_seconds)
+    affordable = _TEMPERATURES.hottest * _STEPS_AT_THE_HOTTEST / steps_left
+    coldest = float(np.clip(affordable, _TEMPERATURES.coldest, _TEMPERATURES.hottest))
+    temperatures = Temperatures(_TEMPERATURES.hottest, coldest)
     pass_seconds = step_seconds * (2 + dual.n / _CUSTOMERS_PER_STEP_OF_A_PASS)
     passed_at = run.elapsed
     best, start = -math.inf, None
@@ -75,7 +81,7 @@ def smoothed_bound(instance: ElectricVRP, relaxation: CvrpRelaxation, run: Run) 
         left = max(0.0, run.remaining - _SPARE * pass_seconds)
         spent = run.elapsed - started
         progress = max(number / _ROUNDS, spent / (spent + left)) / _COOLING_SHARE
-        temperature = dual.leg * _TEMPERATURES.at(min(1.0, progress))
+        temperature = dual.leg * temperatures.at(min(1.0, progress))
         part = run.part(seconds=left)
         point = _climb(dual, _centred(dual, duals, temperature, part), temperature, steps, part)
         is_last = (

@@ -4,10 +4,13 @@ For any duals π of the customers and μ ≥ 0 of some capacity cuts, a plan cos
 
     Σ π[i] + Σ right_hand_side[S] μ[S] + the reduced costs of its routes.
 
-`shortest.py` bounds the last term, which makes that a bound. Good duals are those that maximise the
-first two terms less T Σ exp(−reduced cost[r] / T) over all q-routes, for a small temperature T.
-That function is smooth and concave. It is taken on a sparse graph, which gains the arcs that an
-exact pass finds to matter.
+`shortest.py` bounds the last term, which makes that a bound. As Christofides, Mingozzi and Toth do,
+each customer is charged its weight's share of the cheapest route through it, so duals that are poor
+in one place lose little elsewhere.
+
+Good duals are those that maximise the first two terms less T Σ exp(−reduced cost[r] / T) over all
+q-routes, for a small temperature T. That function is smooth and concave. It is taken on a sparse
+graph, which gains the arcs that an exact pass finds to matter.
 """
 
 import itertools
@@ -16,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import issymmetric
 
 from matheur.bounds.edges import separate_capacity_cuts, subtract_cuts
 from matheur.bounds.emdvrp.smoothed.levels import Levels, load_levels, time_levels
@@ -88,6 +92,7 @@ class SmoothedDual:
         np.fill_diagonal(np.minimum(entering, dearest, out=entering), HUGE)
         first = np.minimum(cost[:depots, order].min(axis=0), dearest)
         self._costs = Costs(entering, first, np.minimum(cost[order, :depots].min(axis=1), dearest))
+        self._is_symmetric = np.array_equal(first, self._costs.last) and issymmetric(entering)
         inner = [cost[route[1:-2], route[2:-1]] for route in relaxation.routes]
         # The scale of the temperatures.
         self.leg = float(np.median(np.concatenate([[relaxation.unit], *inner]))) or relaxation.unit
@@ -162,21 +167,25 @@ class SmoothedDual:
     def bound(self, duals: Floats, temperature: float, run: Run) -> float:
         """The bound of these duals, over all arcs; −∞ if the run stops."""
         visits, cuts = np.split(duals, [self.n])
-        entering = self._costs.entering - visits[:, None]
-        subtract_cuts(entering, self.sets, cuts)
-        charges = np.einsum("c,cn->n", cuts, self.sets)
-        reduced = Costs(entering, self._costs.first - visits - charges, self._costs.last - charges)
-        routes = CheapestRoutes(self._levels, reduced, run)
+        routes = self._cheapest_routes(self._costs, duals, run)
         if not routes.is_complete:
             return -math.inf
 
         # No two routes of a plan end at the same customer.
         by_last = routes.costs.min(axis=0)
         least = np.minimum(0, np.sort(by_last)[: self._relaxation.vehicles.sum()]).sum()
+        shared, size = -math.inf, 0.0
         if not self._levels.travel.size:
-            # The routes of every plan carry the same weight in all.
-            per_weight = routes.costs[1:].min(axis=1) / np.arange(1, len(routes.costs))
-            least = max(least, per_weight.min() * self._levels.weight.sum())
+            # Each route's cost is shared among its customers, by their weights.
+            backwards = routes
+            if not self._is_symmetric:
+                entering, first, last = self._costs
+                backwards = self._cheapest_routes(Costs(entering.T, last, first), duals, run)
+            rates = routes.least_rates(backwards, visits, run)
+            if rates is not None:
+                shared = float(rates @ self._levels.weight)
+                size = float(np.abs(rates) @ self._levels.weight)
+        least = max(least, shared)
         if least < -_TOLERABLE_LOSS * self._value_of(duals):
             self._add_missing_arcs(routes)
         cheapest = np.argsort(by_last)[:_MOST_TRACED].tolist()
@@ -187,9 +196,17 @@ class SmoothedDual:
 
         # Rounding is taken off. A plan has under 2n arcs, whose reduced costs are sums over the
         # cuts, and are summed again along a route.
-        size = np.abs(visits).sum() + 4 * charges.sum() + self.right_hand_sides @ cuts
+        size += np.abs(visits).sum() + (4 * self.sets.sum(axis=1) + self.right_hand_sides) @ cuts
         size += abs(least) + (run.objective or 0.0)
         return self._value_of(duals) + least - 4 * EPSILON * (len(duals) + 8) * size
+
+    def _cheapest_routes(self, costs: Costs, duals: Floats, run: Run) -> CheapestRoutes:
+        visits, cuts = np.split(duals, [self.n])
+        entering = np.subtract(costs.entering, visits[:, None], order="C")
+        subtract_cuts(entering, self.sets, cuts)
+        charges = np.einsum("c,cn->n", cuts, self.sets)
+        reduced = Costs(entering, costs.first - visits - charges, costs.last - charges)
+        return CheapestRoutes(self._levels, reduced, run)
 
     def _value_of(self, duals: Floats) -> float:
         return float(duals[: self.n].sum() + self.right_hand_sides @ duals[self.n :])

@@ -18,6 +18,8 @@ from matheur.search.kernels import HUGE, kernel_no_alloc, slices
 
 _BLOCK = 24
 _DEPOT = -1
+# Joining so many pairs of paths takes as long as one plain step of a kernel.
+_PAIRS_AT_ONCE = 4
 
 
 class Costs(NamedTuple):
@@ -63,6 +65,29 @@ class CheapestRoutes:
         self.is_complete = True
         self.costs = self._paths.cost[:, 0] + costs.last
         self.costs[np.arange(height)[:, None] > levels.last] = HUGE
+
+    def least_rates(self, backwards: "CheapestRoutes", visits: Floats, run: Run) -> Floats | None:
+        """By customer, the least cost for a unit of weight of any route through it.
+
+        The resource must be the load. `backwards` has the same costs with all arcs reversed. Both
+        halves of a route have earned the customer's dual, which is in `visits`.
+        """
+        weight = self._levels.weight
+        height = len(self.costs)
+        rates = np.empty(len(weight))
+        for first, stop in slices(len(weight), height**2 / _PAIRS_AT_ONCE):
+            if run.stopped or not backwards.is_complete:
+                return None
+            costs = np.full((stop - first, height), HUGE)
+            halves = (*self._by_customer(first, stop), *backwards._by_customer(first, stop))
+            _join(*halves, weight[first:stop], costs)
+            costs += visits[first:stop, None]
+            rates[first:stop] = (costs[:, 1:] / np.arange(1, height)).min(axis=1)
+        return rates
+
+    def _by_customer(self, first: int, stop: int) -> tuple[Floats, Ints]:
+        costs, predecessors = self._paths.cost, self._paths.predecessor[:, 0]
+        return costs[..., first:stop].T.copy(), predecessors[:, first:stop].T.copy()
 
     def best_arcs(self) -> sparse.csr_array:
         """By head and tail: at how many of the head's levels the cheapest path has the arc."""
@@ -132,3 +157,24 @@ def _fill(levels: Levels, costs: Costs, paths: _Paths, first: int, stop: int) ->
             paths.predecessor[level, 1, node] = second_from
             if node % _BLOCK == 0 or best < paths.block_cost[level, node // _BLOCK]:
                 paths.block_cost[level, node // _BLOCK] = best
+
+
+@kernel_no_alloc
+def _join(
+    there: Floats, before: Ints, back: Floats, after: Ints, weight: Ints, costs: Floats
+) -> None:
+    """Lower `costs[j, l]` to that of each route of weight l through j, made of two paths."""
+    height = costs.shape[1]
+    for node in range(len(weight)):
+        own = weight[node]
+        best, second, successors = back[node, 0, own:], back[node, 1, own:], after[node, own:]
+        for level in range(own, height):
+            cheapest, dearer = there[node, 0, level], there[node, 1, level]
+            # Only a route of one customer may return the way it came.
+            barred = before[node, level] if before[node, level] != _DEPOT else _DEPOT - 1
+            joined = costs[node, level:]
+            for rest in range(len(joined)):
+                straight = cheapest + best[rest]
+                avoiding = min(cheapest + second[rest], dearer + best[rest])
+                cost = avoiding if successors[rest] == barred else straight
+                joined[rest] = min(joined[rest], cost)

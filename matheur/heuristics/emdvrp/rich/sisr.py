@@ -11,7 +11,8 @@ import numpy as np
 from matheur.core.arrays import Floats, Ints
 from matheur.heuristics.emdvrp.pool import RoutePool, add_route
 from matheur.heuristics.emdvrp.recreate import sort_removed
-from matheur.heuristics.emdvrp.rich.insertion import Effort, insert
+from matheur.heuristics.emdvrp.rich.insertion import insert
+from matheur.heuristics.emdvrp.rich.positions import Effort
 from matheur.heuristics.emdvrp.rich.state import (
     Fleet,
     Network,
