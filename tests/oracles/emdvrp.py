@@ -124,7 +124,7 @@ def _best_routes(instance):
             itertools.permutations(demand, size), instance.depots
         ):
             load = sum(map(demand.get, order))
-            if not _within(load, instance.capacity):
+            if not within(load, instance.capacity):
                 continue
             own = best.setdefault(frozenset(order), {})
             for stops, way in ways_to_drive(instance, depot.node, order).items():
@@ -133,28 +133,28 @@ def _best_routes(instance):
     return best
 
 
-def _partitions(routes, unserved):
+def partitions(routes, unserved):
     if not unserved:
         yield []
         return
     for group, options in routes.items():
         if min(unserved) in group and group <= unserved:
-            rests = _partitions(routes, unserved - group)
+            rests = partitions(routes, unserved - group)
             for route, rest in itertools.product(options.values(), rests):
                 yield [route, *rest]
 
 
-def _within(value, limit):
+def within(value, limit):
     return limit is None or value <= limit
 
 
 def _fleet_suffices(instance, plan):
     for depot in instance.depots:
         loads = [route.load for route in plan if route.depot == depot.node]
-        if not _within(len(loads), depot.vehicles) or not _within(sum(loads), depot.capacity):
+        if not within(len(loads), depot.vehicles) or not within(sum(loads), depot.capacity):
             return False
     stops = sum(route.stops for route in plan)
-    return _within(len(plan), instance.max_vehicles) and _within(stops, instance.max_stops)
+    return within(len(plan), instance.max_vehicles) and within(stops, instance.max_stops)
 
 
 def ranked_plans(instance):
@@ -162,6 +162,6 @@ def ranked_plans(instance):
     customers = frozenset(customer.node for customer in instance.customers)
     return sorted(
         (sum(route.length for route in plan), [route.nodes for route in plan])
-        for plan in _partitions(_best_routes(instance), customers)
+        for plan in partitions(_best_routes(instance), customers)
         if _fleet_suffices(instance, plan)
     )

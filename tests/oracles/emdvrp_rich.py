@@ -15,6 +15,7 @@ import highspy
 import numpy as np
 
 import matheur as mh
+from tests.oracles.emdvrp import partitions, within
 from tests.support import ROUNDS
 
 _SLACK = 1e-9
@@ -177,7 +178,7 @@ def _best_routes(instance, every_order):
     best = {}
     for order, depot, (kind, vehicle) in itertools.product(orders, instance.depots, types):
         load = sum(map(demand.get, order))
-        if not _within(load, own(instance, vehicle, "capacity")):
+        if not within(load, own(instance, vehicle, "capacity")):
             continue
         if getattr(vehicle, "depot", None) not in (None, depot.node):
             continue
@@ -192,38 +193,23 @@ def _best_routes(instance, every_order):
             is_better = key not in known or cost < known[key].cost
             if (
                 is_better
-                and _within(stops, instance.max_stops)
+                and within(stops, instance.max_stops)
                 and can_drive(instance, vehicle, route)
             ):
                 known[key] = _Route(cost, route, kind, stops, load)
     return best
 
 
-def _partitions(routes, unserved):
-    if not unserved:
-        yield []
-        return
-    for group, options in routes.items():
-        if min(unserved) in group and group <= unserved:
-            rests = _partitions(routes, unserved - group)
-            for route, rest in itertools.product(options.values(), rests):
-                yield [route, *rest]
-
-
-def _within(value, limit):
-    return limit is None or value <= limit
-
-
 def _fleet_suffices(instance, plan):
     for depot in instance.depots:
         loads = [route.load for route in plan if route.nodes[0] == depot.node]
-        if not _within(len(loads), depot.vehicles) or not _within(sum(loads), depot.capacity):
+        if not within(len(loads), depot.vehicles) or not within(sum(loads), depot.capacity):
             return False
     counts = Counter(route.kind for route in plan)
-    if not all(_within(counts[kind], one.count) for kind, one in enumerate(instance.vehicle_types)):
+    if not all(within(counts[kind], one.count) for kind, one in enumerate(instance.vehicle_types)):
         return False
     stops = sum(route.stops for route in plan)
-    return _within(len(plan), instance.max_vehicles) and _within(stops, instance.max_stops)
+    return within(len(plan), instance.max_vehicles) and within(stops, instance.max_stops)
 
 
 class Ranked(NamedTuple):
@@ -241,7 +227,7 @@ def ranked_plans(instance, every_order=False):
     """Feasible plans, the optimum first."""
     customers = frozenset(customer.node for customer in instance.customers)
     ranked = []
-    for plan in _partitions(_best_routes(instance, every_order), customers):
+    for plan in partitions(_best_routes(instance, every_order), customers):
         if _fleet_suffices(instance, plan):
             opened = {route.nodes[0] for route in plan}
             cost = sum(route.cost for route in plan)

@@ -74,6 +74,21 @@ def test_claims_are_true_with_mixed_magnitudes(kind, method):
     assert proofs >= 4
 
 
+@pytest.mark.parametrize("battery", [1e3, 1e12, 1e18])
+def test_a_huge_battery_does_not_blur_the_clock(battery):
+    """The station is a short cut, and the best route is back just in time."""
+    instance = mh.ElectricVRP(
+        distance=[[0, 20, 2.5, 10], [3.5, 0, 20, 20], [10, 20, 0, 3.4], [20, 2.6, 20, 0]],
+        depots=[{"node": 0, "due": 76.25}],
+        stations=[1],
+        customers=[{"node": 2, "service": 30}, {"node": 3, "service": 30}],
+        battery=battery,
+        charge_time=0.5,
+    )
+    result = mh.solve(instance, threads=1)
+    assert (result.status, result.objective) == ("optimal", close(12))
+
+
 def test_rules_hold_with_every_feature():
     """The rule forbids the first leg between customers that the optimum has."""
     ruled_count = 0

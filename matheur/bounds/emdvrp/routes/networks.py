@@ -25,8 +25,8 @@ from matheur.heuristics.emdvrp.segments import (
     vehicle_table,
 )
 from matheur.instances.emdvrp.data import Depot, ElectricVRP
-from matheur.instances.emdvrp.tolerances import proof_limits
-from matheur.models.emdvrp.links import Links
+from matheur.instances.emdvrp.tolerances import clock_rounding, proof_limits
+from matheur.models.emdvrp.links import Links, longest_stretch
 
 _ROUNDING = 1e-9
 
@@ -139,6 +139,13 @@ def _network(
     chains: Ints,
 ) -> Network:
     limits = proof_limits(instance, instance.fleet[kind])
+    if instance.recharge == "full" and vehicle.reach < NEVER:
+        # A backward segment adds the time to fill the battery to its clock, and takes it off again.
+        # So a battery that no route can empty is cut down, and the limits allow for that rounding.
+        reach = min(vehicle.reach, 2 * longest_stretch(instance))
+        lost = clock_rounding(instance, vehicle.charge_rate * reach)
+        limits = limits._replace(due=limits.due + lost, duration=limits.duration + lost)
+        vehicle = vehicle._replace(reach=reach, duration=min(NEVER, limits.duration))
     # No route carries more than all, and a path that goes round in cycles must end somewhere.
     everything = instance.demand.sum() * (1 + _ROUNDING)
     capacity = min(vehicle.capacity, limits.depot_capacity[depot.node], everything)
