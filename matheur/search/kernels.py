@@ -7,6 +7,7 @@ numba's disk cache misses edits in other files. After editing a helper that kern
 call, delete the `__pycache__` folders.
 """
 
+import gc
 from collections.abc import Callable, Iterator
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -129,12 +130,23 @@ def load_compiler() -> None:
 
 
 class _CompilationListener(event.Listener):
-    """Stops every run's clock while numba compiles."""
+    """Stops every run's clock while numba compiles.
+
+    It also pauses the garbage collector, whose rounds would take a tenth of that time.
+    """
+
+    def __init__(self) -> None:
+        # For each compilation under way. numba's lock lets only one thread compile at a time.
+        self._was_collecting: list[bool] = []
 
     def on_start(self, _: Any) -> None:
         COMPILATION.start()
+        self._was_collecting.append(gc.isenabled())
+        gc.disable()
 
     def on_end(self, _: Any) -> None:
+        if self._was_collecting and self._was_collecting.pop():
+            gc.enable()
         COMPILATION.stop()
 
 
