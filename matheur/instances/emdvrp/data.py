@@ -301,9 +301,10 @@ class ElectricVRP(PlacedInstance):
         return idle
 
     def _summary(self) -> str:
+        windows = ", time windows" if self.has_windows else ""
         return (
             f"{len(self.customers)} customers, {len(self.depots)} depots, "
-            f"{len(self.stations)} stations"
+            f"{len(self.stations)} stations{windows}"
         )
 
 

@@ -87,7 +87,10 @@ def from_schneider(path: PathLike, text: str) -> Fields:
                 station_windows.append((place, ready, due))
     for letter, key in _SCHNEIDER_VALUES.items():
         if key not in fields:
-            raise InputError(f"{path}: there is no line {letter}, for the {key}")
+            raise InputError(
+                f"{path}: there is no line {letter}, for the {key}, which Schneider's layout "
+                "for electric routing with time windows needs"
+            )
     for (place, ready, due), depot in itertools.product(station_windows, fields["depots"]):
         if ready > depot.ready or due < depot.due:
             raise InputError(f"{place}: a station must be open whenever a depot is")
