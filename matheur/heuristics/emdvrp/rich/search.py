@@ -88,6 +88,12 @@ _RATES = sisr.Rates(
 _SELDOM = 0.2
 # Up to so many customers an insertion looks at all routes.
 _MOST_CUSTOMERS_FOR_ALL_ROUTES = 150
+# With windows the nearest routes are often there at the wrong time. So an insertion looks at the
+# neighbours of so many mean routes, and in this share of the batches at all routes, if they are
+# few.
+_ROUTES_OF_NEIGHBOURS = 2
+_ALL_ROUTES_SHARE = 0.2
+_FEW_ROUTES = 100
 # Among few customers the labelling costs little and decides much. Its shares gain
 # (_FEW_CUSTOMERS / customers)², up to a most.
 _FEW_CUSTOMERS = 6
@@ -329,7 +335,7 @@ class Search:
             penalties = penalties._replace(load=HUGE, depot_load=HUGE)
         absence_cost = _ABSENCE_COST * self._leg_cost
         batch = sisr.Batch(
-            iterations, temperature, penalties, absence_cost, self._leeway, self._rates
+            iterations, temperature, penalties, absence_cost, self._leeway, self._next_rates()
         )
         self._memory.counts[:] = 0
         # Without iterations it may lack the opening costs, or the rules, so it records nothing.
@@ -353,6 +359,16 @@ class Search:
             self.incumbent.found(*self.record)
         statistics = self.run.statistics
         statistics["moves"] = statistics.get("moves", 0) + iterations
+
+    def _next_rates(self) -> sisr.Rates:
+        rates = self._rates
+        if not rates.neighbours or not self.network.has_windows:
+            return rates
+        routes = max(1, self.num_routes)
+        if routes <= _FEW_ROUTES and self.run.rng.random() < _ALL_ROUTES_SHARE:
+            return rates._replace(neighbours=0)
+        wanted = max(rates.neighbours, _ROUTES_OF_NEIGHBOURS * len(self.sites.customers) // routes)
+        return rates._replace(neighbours=min(wanted, self.sites.neighbours.shape[1]))
 
     def plan_of(self, plan: Ints) -> RoutePlan:
         types, routes = zip(*unpacked(plan), strict=True)
