@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from matheur.core.arguments import NUMBER, Kind, items_of, require
+from matheur.core.arguments import NUMBER, Kind, items_of, of_type, optional, require
 from matheur.core.instance import assign
 from matheur.core.jsonable import ONLY_IF_SET
 from matheur.core.table import format_number
@@ -25,6 +25,10 @@ class Count(NamedTuple):
     value: int
 
 
+_OBJECTIVE = Kind(_is_objective, "a number or None")
+_FIRST = optional(of_type(Count, "a Count or None"))
+
+
 @dataclass(frozen=True)
 class Verdict:
     """A solution's objective, and each violation in words.
@@ -38,9 +42,8 @@ class Verdict:
     first: Count | None = field(default=None, kw_only=True, repr=False, metadata=ONLY_IF_SET)
 
     def __post_init__(self) -> None:
-        require("Verdict: objective", self.objective, Kind(_is_objective, "a number or None"))
-        is_count = Kind(lambda first: first is None or isinstance(first, Count), "a Count or None")
-        require("Verdict: first", self.first, is_count)
+        require("Verdict: objective", self.objective, _OBJECTIVE)
+        require("Verdict: first", self.first, _FIRST)
         given = self.violations
         if isinstance(given, str):
             given = [given] if given else []
